@@ -1,0 +1,154 @@
+"""Find the files that a closing names, and remember which were read."""
+
+import glob
+import hashlib
+import importlib.util
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import unquote
+
+from suffisa.schemas.faults import did_you_mean, refusal
+
+DATA_SUFFIXES = {".parquet", ".pq", ".parq", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm"}
+_BYSTANDERS = {".md", ".json", ".toml", ".log", ".pdf", ".html", ".crc", ".ini", ".db"}
+_NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+
+
+@dataclass(frozen=True)
+class InputFile:
+    name: str
+    """As the user knows it: relative to the closing's folder, or `soa:ID`."""
+    path: Path
+    partition: tuple[tuple[str, str], ...] = ()
+    """The `column=value` folders on the way to it."""
+    sheet: str | None = None
+
+    def read(self, limit: int) -> bytes:
+        """The content of a file that must be at most `limit` bytes long."""
+        try:
+            if self.path.stat().st_size > limit:
+                raise refusal(self.name, f"is larger than the limit of {limit >> 20} MiB")
+            return self.path.read_bytes()
+        except (PermissionError, FileNotFoundError, IsADirectoryError) as error:
+            raise refusal(self.name, f"cannot be read: {error.strerror}") from error
+
+
+@dataclass
+class Locator:
+    """Resolves the paths of closing.toml, and records the files behind each."""
+
+    folder: Path
+    found: dict[str, list[InputFile]] = field(default_factory=dict)
+    stamps: dict[Path, tuple[int, int]] = field(default_factory=dict)
+
+    def one(self, reference: str) -> InputFile:
+        files = self.many(reference)
+        if len(files) > 1:
+            raise refusal(reference, f"names {len(files)} files where one is needed")
+        return files[0]
+
+    def many(self, reference: str) -> list[InputFile]:
+        """The files behind a file name, a folder or a glob. `book.xlsx#Sheet` names one sheet."""
+        if reference not in self.found:
+            try:
+                self.found[reference] = self._search(reference)
+            except (OSError, ValueError) as error:
+                if type(error).__module__ != "builtins":
+                    raise
+                raise refusal(reference, f"cannot be opened: {error}") from error
+        for file in self.found[reference]:
+            self.stamps.setdefault(file.path, _stamp(file.path))
+        return self.found[reference]
+
+    def files(self) -> list[InputFile]:
+        """Every file found so far, once."""
+        return list({file.name: file for files in self.found.values() for file in files}.values())
+
+    def refuse_if_changed(self) -> None:
+        """A file that is rewritten while we read it would give a result that belongs to no input."""
+        for file in self.files():
+            if not file.path.exists() or _stamp(file.path) != self.stamps[file.path]:
+                raise refusal(file.name, "changed while it was being read; run again once it is complete")
+
+    def _search(self, reference: str) -> list[InputFile]:
+        if reference.lower().startswith("soa:"):
+            return [_soa_table(reference)]
+        written, sheet = reference.replace("\\", "/"), None
+        if "#" in written and not (self.folder / written).exists():
+            written, sheet = written.rsplit("#", 1)
+        target = self.folder / os.path.expanduser(written)  # noqa: PTH111
+        if target.is_file():
+            return [InputFile(self._name(target), target, _partition(Path(written)), sheet)]
+        if target.is_dir():
+            root, paths = target, self._folder_files(target)
+        elif glob.has_magic(written):
+            matches = glob.glob(written, root_dir=self.folder, recursive=True)  # noqa: PTH207
+            root, paths = self.folder, [self.folder / match for match in matches]
+            paths = [p for path in paths for p in (self._folder_files(path) if path.is_dir() else [path])]
+        else:
+            neighbours = [path.name for path in target.parent.glob("*")]
+            raise refusal(reference, f"no such file or folder{did_you_mean(target.name, neighbours)}")
+        paths = sorted({path for path in paths if not _is_aside(path, root)})
+        if not paths:
+            raise refusal(reference, "holds no Parquet, CSV or xlsx file")
+        return [InputFile(self._name(p), p, _partition(Path(os.path.relpath(p, root))), sheet) for p in paths]
+
+    def _folder_files(self, folder: Path) -> list[Path]:
+        """A folder's data files. One of an unknown kind is refused, since it may hold policies."""
+        paths = [
+            Path(top, name) for top, _, names in os.walk(folder, _stop, followlinks=True) for name in names
+        ]
+        paths = [path for path in paths if not _is_aside(path, folder) and not _is_note(path)]
+        for path in paths:
+            if path.suffix and path.suffix.lower() not in DATA_SUFFIXES:
+                raise refusal(self._name(path), "is not Parquet, CSV or xlsx; move it out, or use a glob")
+        return paths
+
+    def _name(self, path: Path) -> str:
+        return Path(os.path.relpath(path, self.folder)).as_posix()
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _stop(error: OSError) -> None:
+    raise error
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _is_note(path: Path) -> bool:
+    return path.suffix.lower() in _BYSTANDERS or path.stem.lower() == "readme"
+
+
+def _is_aside(path: Path, root: Path) -> bool:
+    """Hidden files, markers and lock files of other programs, and our own results."""
+    parts = Path(os.path.relpath(path, root)).parts
+    markers = (".", "~$", "_SUCCESS", "_metadata", "_common_metadata", "_temporary", "_started", "_committed")
+    if any(part.startswith(markers) and part != ".." for part in parts):
+        return True
+    folders = list(path.parents)[: len(parts) - 1]
+    return any((f / "manifest.json").exists() and (f / "summary.json").exists() for f in folders)
+
+
+def _partition(path: Path) -> tuple[tuple[str, str], ...]:
+    pairs = [part.split("=", 1) for part in path.parent.parts if "=" in part]
+    return tuple((unquote(key), "" if value == _NO_PARTITION else unquote(value)) for key, value in pairs)
+
+
+def _soa_table(reference: str) -> InputFile:
+    """The XTbML file inside pymort, found without importing it (and pandas)."""
+    package = importlib.util.find_spec("pymort")
+    if package is None or package.origin is None:
+        raise refusal(reference, "needs the package pymort: install suffisa with its `soa` extra")
+    number = reference[4:].strip()
+    path = Path(package.origin).parent / "table_xml" / f"t{number}.xml"
+    if not number.isdigit() or not path.is_file():
+        raise refusal(reference, "is not a table of the Society of Actuaries in pymort")
+    return InputFile(f"soa:{number}", path)

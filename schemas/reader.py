@@ -1,0 +1,107 @@
+"""The one reader: from a sheet's raw cells to typed columns, with every unreadable cell reported."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from suffisa.schemas.cells import Style, as_text, is_scalar, parse
+from suffisa.schemas.columns import Column, Layout, plain
+from suffisa.schemas.faults import FILE, ROW, VALUE, FaultLog, refusal
+from suffisa.schemas.files import InputFile
+from suffisa.schemas.rules import Rule, unread_marker, validate
+from suffisa.schemas.sheet import Sheet, open_sheet
+
+MOST_ROWS = 1_000_000
+MOST_BYTES = 1 << 27
+"""Limits for inputs that are read whole: tables, curves and holdings."""
+_TOTALS = r"(?i)^\s*((grand|sub|zwischen|sous)[ -]?)?(total|totaux|summe|somme|sum|gesamt)"
+
+
+def read_whole(
+    file: InputFile, layout: Layout, rules: Sequence[Rule] = (), *, keep_all: bool = False
+) -> tuple[pl.DataFrame, Sheet]:
+    """A small input, typed and validated, and the sheet that it came from."""
+    if file.path.stat().st_size > MOST_BYTES:
+        raise refusal(file.name, f"is larger than the limit of {MOST_BYTES >> 20} MiB")
+    log, frames = FaultLog(keep_all), []
+    with log.collecting():
+        sheet = open_sheet(file, layout, log)
+        if sheet.rows > MOST_ROWS:
+            raise refusal(file.name, f"has more than the limit of {MOST_ROWS:,} rows")
+        for raw in sheet.batches():
+            frames.append(typed(sheet, raw, layout, log))
+            validate(frames[-1], layout.columns, rules, log)
+    log.refuse_if_any()
+    if not sum(frame.height for frame in frames):
+        raise refusal(file.name, "has a header but no rows")
+    return pl.concat(frames), sheet
+
+
+def typed(sheet: Sheet, raw: pl.DataFrame, layout: Layout, log: FaultLog) -> pl.DataFrame:
+    """Every column of the layout, with FILE and ROW. An empty cell has its default; an unreadable one is null."""
+    raw = raw.with_columns(pl.lit(sheet.name).alias(FILE))
+    found = FaultLog(log.keep_all)
+    frame = _typed(sheet, raw, layout, found)
+    if found and (totals := _totals_rows(sheet, raw, frame, layout)).any():
+        log.add_rows(None, "the row looks like a totals row; remove it", raw.filter(totals))
+        found = FaultLog(log.keep_all)
+        frame = _typed(sheet, raw.filter(~totals), layout, found)
+    log.extend(found)
+    return frame
+
+
+def _typed(sheet: Sheet, raw: pl.DataFrame, layout: Layout, log: FaultLog) -> pl.DataFrame:
+    series: list[pl.Series | pl.Expr] = []
+    for column in layout.columns:
+        series += _column(sheet, raw, column, layout, log) if column.name in sheet.ours else [column.absent]
+    return raw.select(FILE, ROW).with_columns(series)
+
+
+def _column(
+    sheet: Sheet, raw: pl.DataFrame, column: Column, layout: Layout, log: FaultLog
+) -> list[pl.Series]:
+    cells = raw[sheet.ours[column.name]]
+    parsed = parse(cells, column, sheet.styles.get(column.name, Style()), layout)
+    values = parsed.values.alias(column.name)
+    if not values.has_nulls():
+        return [values]
+    written = sheet.written[column.name]
+    label = column.name if plain(written) == plain(column.name) else f"{written} ({column.name})"
+    faults = {cause: rows.fill_null(False) for cause, rows in parsed.faults.items() if rows.any()}
+    for cause, rows in faults.items():
+        log.add_rows(label, cause, _shown(raw, cells, rows, log))
+    unread = pl.DataFrame(list(faults.values()), schema=list(faults)).max_horizontal() if faults else None
+    empty = values.is_null() if unread is None else values.is_null() & ~unread
+    if column.required and empty.any():
+        log.add_rows(label, "is empty", raw.select(FILE, ROW).filter(empty))
+        unread = values.is_null()
+    if column.default is not None:
+        values = values.fill_null(column.default) if unread is None else values.set(empty, column.default)
+    return [values] if unread is None else [values, unread.alias(unread_marker(column.name))]
+
+
+def _shown(raw: pl.DataFrame, cells: pl.Series, rows: pl.Series, log: FaultLog) -> pl.DataFrame:
+    places = raw.select(FILE, ROW).filter(rows)
+    if not is_scalar(cells.dtype):
+        return places
+    cells = cells.filter(rows)
+    if cells.dtype.is_temporal() and not cells.dt.year().is_between(1, 9999).fill_null(False).all():
+        cells = cells.to_physical()
+    return places.with_columns((as_text(cells) if cells.dtype == pl.Binary else cells).alias(VALUE))
+
+
+def _totals_rows(sheet: Sheet, raw: pl.DataFrame, frame: pl.DataFrame, layout: Layout) -> pl.Series:
+    """Rows that lack a required value, and either say "Total" or hold nothing but amounts."""
+    required = [column for column in layout.columns if column.required]
+    incomplete = frame.select(
+        pl.any_horizontal(False, *(pl.col(c.name).is_null() for c in required))
+    ).to_series()
+    fields = [*sheet.ours.values(), *sheet.others.values()]
+    texts = [field for field in fields if raw.schema[field] == pl.String][:3]
+    labelled = raw.select(
+        pl.any_horizontal(False, *(pl.col(f).str.contains(_TOTALS) for f in texts))
+    ).to_series()
+    labels = [pl.col(c.name).is_null() for c in required if c.kind not in ("amount", "rate", "whole")]
+    amounts = [pl.col(c.name).is_not_null() for c in required if c.kind == "amount"]
+    bare = pl.all_horizontal(len(labels) > 2, *labels) & pl.any_horizontal(False, *amounts)
+    return (incomplete & (labelled | frame.select(bare).to_series())).fill_null(False)

@@ -1,0 +1,93 @@
+"""Rules on typed rows, run as a Pandera schema."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import pandera.polars as pandera
+import polars as pl
+from pandera.config import ValidationDepth, config_context
+from pandera.errors import SchemaErrors
+
+from suffisa.schemas.columns import Column
+from suffisa.schemas.faults import FILE, FIRST_ROWS, ROW, VALUE, FaultLog, did_you_mean
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What is wrong with `column` in the rows where `broken` is true."""
+
+    column: str
+    cause: str
+    broken: pl.Expr
+    shown: pl.Expr | None = None
+    """What to show of such a row, if not just the column's value."""
+    only_warns: bool = False
+    even_if_absent: bool = False
+    """Whether it can be broken in a file that does not have the column."""
+    known: Sequence[str] = ()
+    """The names of which the value may be a misspelling."""
+
+
+def between(column: str, low: float, high: float, hint: str = "") -> Rule:
+    return Rule(column, f"is not between {low:g} and {high:g}{hint}", ~pl.col(column).is_between(low, high))
+
+
+def unread_marker(column: str) -> str:
+    """The name of the column that marks a column's unreadable cells, which no rule reports again."""
+    return f"__unread_{column}"
+
+
+def validate(
+    frame: pl.DataFrame,
+    columns: Sequence[Column],
+    rules: Sequence[Rule],
+    log: FaultLog,
+    findings: FaultLog | None = None,
+) -> None:
+    """Run the Pandera schema, and log the rows of each check that fails; in `findings` if it only warns.
+
+    A check tells Pandera only whether it holds: Pandera's own lists of failures take far more time and memory.
+    """
+    conditions = [_on_readable_cells(rule, frame) for rule in rules]
+    checks: dict[str, list[pandera.Check]] = {column.name: [] for column in columns}
+    for number, rule in enumerate(rules):
+        checks[rule.column].append(
+            pandera.Check(_never(conditions[number]), name=str(number), error=rule.cause)
+        )
+    schema = pandera.DataFrameSchema(
+        {column.name: pandera.Column(column.dtype, checks[column.name], nullable=True) for column in columns}
+    )
+    try:
+        # The environment can switch Pandera off, or limit it to types.
+        with config_context(validation_enabled=True, validation_depth=ValidationDepth.SCHEMA_AND_DATA):
+            schema.validate(frame, lazy=True)
+    except SchemaErrors as errors:
+        if not all(isinstance(error.check, pandera.Check) for error in errors.schema_errors):
+            raise
+        for number in sorted(int(error.check.name) for error in errors.schema_errors):
+            rule = rules[number]
+            _log_rows(
+                frame, rule, conditions[number], findings if rule.only_warns and findings is not None else log
+            )
+
+
+def _on_readable_cells(rule: Rule, frame: pl.DataFrame) -> pl.Expr:
+    markers = [unread_marker(name) for name in {rule.column, *rule.broken.meta.root_names()}]
+    unread = [pl.col(marker).fill_null(False) for marker in markers if marker in frame.columns]
+    return rule.broken & ~pl.any_horizontal(unread) if unread else rule.broken
+
+
+def _never(broken: pl.Expr) -> Callable[[pandera.PolarsData], bool]:
+    return lambda data: not data.lazyframe.select(broken.any()).collect().item()
+
+
+def _log_rows(frame: pl.DataFrame, rule: Rule, broken: pl.Expr, log: FaultLog) -> None:
+    rows = frame.select(broken.fill_null(False)).to_series().arg_true()
+    shown = pl.col(rule.column) if rule.shown is None else rule.shown
+    needed = frame.select(list({FILE, ROW, *shown.meta.root_names()}))
+    listed = needed[rows if log.keep_all else rows.head(FIRST_ROWS)]
+    listed = listed.select(FILE, ROW, shown.alias(VALUE))
+    if rule.known:
+        hinted = {value: value + did_you_mean(value, rule.known) for value in listed[VALUE].head(FIRST_ROWS)}
+        listed = listed.with_columns(pl.col(VALUE).replace(hinted))
+    log.add_rows(rule.column, rule.cause, listed, len(rows))

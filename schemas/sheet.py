@@ -1,0 +1,199 @@
+"""Open any tabular input as a `Sheet`: Parquet as it is, CSV and xlsx by way of a Parquet copy of their text."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from suffisa.schemas.cells import Style
+from suffisa.schemas.columns import Layout, match_header
+from suffisa.schemas.dates import date_orders
+from suffisa.schemas.faults import ROW, FaultLog, InputError, refusal
+from suffisa.schemas.files import InputFile
+from suffisa.schemas.numbers import decimal_marks
+from suffisa.schemas.records import text_batches
+from suffisa.schemas.text import csv_records
+from suffisa.schemas.workbook import workbook_records
+
+BATCH_ROWS = 1 << 18
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "is an old .xls workbook or is locked by a password; save it as xlsx or CSV",
+    b"\x1f\x8b": "is compressed with gzip; unpack it",
+    b"%PDF": "is a PDF",
+}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One file's records, ready to be read in batches."""
+
+    name: str
+    parquet: Path | bytes
+    row_groups: tuple[int, ...]
+    """The number of rows in each."""
+    ours: dict[str, str]
+    """For each of our columns, its field in the Parquet data or the partition."""
+    others: dict[str, str]
+    """The same for the user's own columns."""
+    written: dict[str, str]
+    """Our columns as the header spells them."""
+    dtypes: dict[str, pl.DataType]
+    partition: dict[str, str]
+    styles: dict[str, Style]
+
+    @property
+    def rows(self) -> int:
+        return sum(self.row_groups)
+
+    def batches(
+        self, groups: range | None = None, fields: Sequence[str] | None = None
+    ) -> Iterator[pl.DataFrame]:
+        """The raw cells of some row groups, with ROW as the user counts it."""
+        groups = range(len(self.row_groups)) if groups is None else groups
+        fields = [*self.ours.values(), *self.others.values()] if fields is None else fields
+        stored = [field for field in (*fields, ROW) if field in self.dtypes]
+        first = sum(self.row_groups[: groups.start]) + 1
+        constants = [pl.lit(value).alias(field) for field, value in self.partition.items()]
+        with _as_refusal(self.name):
+            for frame in self._frames(groups, stored):
+                if ROW not in stored:
+                    frame = frame.with_columns(pl.int_range(first, first + frame.height).alias(ROW))
+                first += frame.height
+                yield frame.with_columns(constants)
+
+    def _frames(self, groups: range, stored: list[str]) -> Iterator[pl.DataFrame]:
+        source = self.parquet if isinstance(self.parquet, Path) else io.BytesIO(self.parquet)
+        with pq.ParquetFile(
+            source, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True
+        ) as file:
+            for batch in file.iter_batches(BATCH_ROWS, list(groups), stored, use_threads=False):
+                yield pl.DataFrame(batch)
+
+
+def open_sheet(file: InputFile, layout: Layout, log: FaultLog, copy: Path | None = None) -> Sheet:
+    """Match a file's header and learn how it writes numbers and dates. Text is copied to `copy`, or memory."""
+    try:
+        with file.path.open("rb") as stream:
+            start = stream.read(8)
+    except (PermissionError, FileNotFoundError) as error:
+        raise refusal(file.name, f"cannot be read: {error.strerror}") from error
+    for magic, cause in _OTHER_FORMATS.items():
+        if start.startswith(magic):
+            raise refusal(file.name, cause)
+    if start.startswith(b"PAR1") or file.path.suffix.lower() in (".parquet", ".pq", ".parq"):
+        return _with_styles(_describe(file, file.path, None, layout, log), layout, None)
+    workbook = start.startswith(b"PK\x03\x04")
+    delimiter, records = (None, workbook_records(file, layout)) if workbook else csv_records(file, layout)
+    header = next(records, (0, []))[1]
+    if not any(header):
+        raise refusal(file.name, "is empty")
+    _match(file, header, layout, log)  # Before the rows: a wrong file is refused without reading it all.
+    parquet = _copy(text_batches(file.name, header, records, log, padded=not workbook), header, copy)
+    # Where commas part the cells, a point is the decimal mark unless the file shows otherwise.
+    return _with_styles(
+        _describe(file, parquet, header, layout, log), layout, "." if delimiter == "," else None
+    )
+
+
+@contextmanager
+def _as_refusal(name: str) -> Iterator[None]:
+    """Damaged data is bad input. A fault of the disk or the network has an error number, and passes."""
+    try:
+        yield
+    except (
+        pa.ArrowException,
+        pl.exceptions.PolarsError,
+        pl.exceptions.PanicException,
+        OSError,
+        ValueError,
+    ) as error:
+        if isinstance(error, InputError) or getattr(error, "errno", None):
+            raise
+        cause = str(error).splitlines()[0] if str(error) else type(error).__name__
+        raise refusal(name, f"is not a whole Parquet file; it is truncated or damaged ({cause})") from error
+
+
+def _match(
+    file: InputFile, header: list[str], layout: Layout, log: FaultLog
+) -> tuple[dict[str, int], dict[str, int]]:
+    faults = FaultLog()
+    stored = {name.casefold() for name in header}
+    folders = [key for key, _ in file.partition if key.casefold() not in stored]
+    positions = match_header(file.name, [*header, *folders], layout, faults)
+    faults.refuse_if_any()
+    return positions
+
+
+def _copy(batches: Iterator[pl.DataFrame], header: list[str], path: Path | None) -> Path | bytes:
+    width = max(position + 1 for position, name in enumerate(header) if name.strip())
+    schema = pa.schema(
+        [*((str(position), pa.large_string()) for position in range(width)), (ROW, pa.int64())]
+    )
+    target = path or io.BytesIO()
+    with pq.ParquetWriter(target, schema, compression="lz4", write_statistics=False) as writer:
+        for batch in batches:
+            writer.write_table(batch.to_arrow().cast(schema))
+    return target if isinstance(target, Path) else target.getvalue()
+
+
+def _describe(
+    file: InputFile, parquet: Path | bytes, header: list[str] | None, layout: Layout, log: FaultLog
+) -> Sheet:
+    with (
+        _as_refusal(file.name),
+        pq.ParquetFile(parquet if isinstance(parquet, Path) else io.BytesIO(parquet)) as data,
+    ):
+        groups = tuple(data.metadata.row_group(n).num_rows for n in range(data.num_row_groups))
+        fields = [name for name in data.schema_arrow.names if not name.startswith("__index_level_")]
+        names = fields if header is None else header
+        ours, others = _match(file, names, layout, log)
+        dtypes = dict(pl.DataFrame(data.schema_arrow.empty_table()).schema)
+    if header is None and ROW in dtypes:
+        raise refusal(file.name, f"has a column {ROW}, a name that is reserved")
+    stored = {name.casefold() for name in names}
+    partition = {key: value for key, value in file.partition if key.casefold() not in stored}
+    fields = [
+        *(fields if header is None else map(str, range(len(header)))),
+        *(f"={key}" for key in partition),
+    ]
+    return Sheet(
+        name=file.name if file.sheet is None else f"{file.name}#{file.sheet}",
+        parquet=parquet,
+        row_groups=groups,
+        ours={name: fields[position] for name, position in ours.items()},
+        others={name: fields[position] for name, position in others.items()},
+        written={name: [*names, *partition][position].strip() for name, position in ours.items()},
+        dtypes=dtypes,
+        partition={f"={key}": value for key, value in partition.items()},
+        styles={},
+    )
+
+
+def _with_styles(sheet: Sheet, layout: Layout, usual_mark: str | None) -> Sheet:
+    """Survey the text columns. A column settles its own date order; a file may settle a decimal mark."""
+    kinds = {column.name: column.kind for column in layout.columns}
+    text = {
+        name: field
+        for name, field in sheet.ours.items()
+        if sheet.dtypes.get(field) in (pl.String, pl.Categorical)
+    }
+    marks: dict[str, set[str]] = {name: set() for name in text if kinds[name] in ("amount", "rate", "whole")}
+    orders: dict[str, set[str]] = {name: set() for name in text if kinds[name] == "date"}
+    if marks or orders:
+        for batch in sheet.batches(fields=[text[name] for name in (*marks, *orders)]):
+            for evidence, survey in ((marks, decimal_marks), (orders, date_orders)):
+                for name, seen in evidence.items():
+                    seen |= survey(batch[text[name]].cast(pl.String).unique())
+    in_file = set().union(*marks.values()) or ({usual_mark} if usual_mark == "." else set())
+    styles = {name: Style(layout.decimal_mark or _only(seen or in_file)) for name, seen in marks.items()}
+    styles |= {name: Style(date_order=layout.date_order or _only(seen)) for name, seen in orders.items()}
+    return replace(sheet, styles=styles)
+
+
+def _only(choices: set[str]) -> str | None:
+    return next(iter(choices)) if len(choices) == 1 else None

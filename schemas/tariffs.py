@@ -1,0 +1,89 @@
+"""Tariffs (first order: the terms of sale) and bases (second order: the best estimate)."""
+
+from typing import Annotated, Literal
+
+from suffisa.schemas.fields import (
+    LOWER_CASE,
+    Factor,
+    Interest,
+    Loading,
+    Money,
+    Section,
+    Share,
+    Text,
+    Whole,
+    YearlyShares,
+    Years,
+    within,
+)
+
+Business = Literal["individual", "group"]
+BUSINESSES: tuple[Business, ...] = ("individual", "group")
+
+
+class Tariff(Section):
+    product: Annotated[str, LOWER_CASE]
+    business: Annotated[Business, LOWER_CASE]
+    basis: Text
+    table: Text | None = None
+    generation: Text = ""
+    technical_rate: Interest = 0
+    age_basis: Annotated[Literal["nearest", "last", "calendar"], LOWER_CASE] = "nearest"
+    acquisition: Loading = 0
+    collection: Loading = 0
+    administration: Loading = 0
+    values_after_years: Years = 0
+    adjustable_premiums: bool = False
+    annex_code: Text | None = None
+    assets: Text | None = None
+
+    in_arrears: bool = False
+    refund: bool = False
+
+    @property
+    def pool(self) -> str:
+        """The key of the return vectors that discount this tariff's covers (directive, 7.2.1)."""
+        return self.assets or self.business
+
+
+class RiskClass(Section):
+    """What differs from its basis for smokers, or for an occupation."""
+
+    mortality: Text | None = None
+    mortality_factor: Factor | None = None
+
+
+class BySex(Section):
+    men: Annotated[Whole, within(-20, 20, fraction=False)]
+    women: Annotated[Whole, within(-20, 20, fraction=False)]
+
+
+class Basis(Section):
+    mortality: Text | None = None
+    mortality_factor: Factor = 1
+    surrender: YearlyShares = (0,)
+    paid_up: YearlyShares = (0,)
+    cost_per_policy: Money = 0
+    cost_of_benefit: Loading = 0
+    cost_of_premium: Loading = 0
+    cost_inflation: Interest = 0
+    reinsurance_cost: Share = 0
+    classes: dict[str, RiskClass] = {}
+
+    married: Text | None = None
+    spouse_age_difference: BySex | None = None
+
+    def of_class(self, name: str) -> "Basis":
+        return self.model_copy(update=self.classes[name].model_dump(exclude_none=True))
+
+    @property
+    def has_costs(self) -> bool:
+        return bool(self.cost_per_policy or self.cost_of_benefit or self.cost_of_premium)
+
+    @property
+    def has_lapses(self) -> bool:
+        return any(self.surrender) or any(self.paid_up)
+
+
+TABLE_KEYS = ("tariff.table", "basis.mortality", "basis.married")
+"""The keys that name a table."""
