@@ -1,0 +1,3 @@
+"""The mathematics: rates, tariffs, kernels, scenarios and the test. Nothing here is public API."""
+
+__all__: list[str] = []

@@ -1,0 +1,106 @@
+"""Put typed rows on the projection's clock: their terms, months run, ages, premium years and end."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from suffisa.engine import clock
+from suffisa.engine.catalogue import Catalogue
+from suffisa.engine.family import by_terms
+from suffisa.schemas.columns import SEX
+
+LIFELONG = 12 * 600
+"""The `end` of a cover with no term."""
+DERIVED = ("terms", "months", "issue_year", "birth_month", "entry_age", "end", "paying_years", "in_payment")
+SECOND_LIFE = ("second_sex", "second_entry_age", "collective")
+
+
+def on_the_clock(frame: pl.DataFrame, catalogue: Catalogue) -> pl.DataFrame:
+    """Add the DERIVED and SECOND_LIFE columns and `product`. Each is null where a cell that it needs is."""
+    terms = catalogue.terms
+    products = pl.Enum([product.name for family in catalogue.families for product in family.products])
+    frame = frame.with_columns(terms=_terms_numbers(frame, catalogue))
+    frame = frame.with_columns(product=by_terms([t.product.name for t in terms], products))
+    frame = frame.with_columns(_ages_and_months(frame, catalogue))
+    # A cover with an end age stops on the first of the month after that birthday.
+    issue_month = clock.month_number(catalogue.inputs.closing.valuation_date) + 1 - pl.col("months")
+    by_age = (
+        pl.col("birth_month") + (12 * pl.col("end_age").clip(0, 200)).round().cast(pl.Int32) + 1 - issue_month
+    )
+    deferred = by_terms([bool(t.product.annex and t.product.annex_in_payment) for t in terms], pl.Boolean)
+    pension = by_terms([bool(t.product.annex_in_payment) for t in terms], pl.Boolean)
+    frame = frame.with_columns(end=pl.coalesce(12 * pl.col("term_years"), by_age, LIFELONG).cast(pl.Int32))
+    usual_years = pl.when(deferred).then("deferral_years").otherwise((pl.col("end") + 11) // 12)
+    frame = frame.with_columns(
+        paying_years=pl.col("premium_years").fill_null(usual_years) * (pl.col("annual_premium") > 0),
+        in_payment=pension & (pl.col("months") >= 12 * pl.col("deferral_years")),
+    )
+    return _with_expected_spouses(frame, catalogue)
+
+
+def positions(text: pl.Series, names: Sequence[str]) -> pl.Series:
+    """Each text's position among `names`, in any letter case; null where it has none."""
+    exact = text.cast(pl.Enum(names), strict=False).to_physical().cast(pl.UInt32)
+    if exact.null_count() == text.null_count():
+        return exact
+    folded = [name.casefold() for name in names]
+    unique = {name.lower(): n for n, name in enumerate(names) if folded.count(folded[n]) == 1}
+    return exact.fill_null(
+        text.str.to_lowercase().replace_strict(unique, default=None, return_dtype=pl.UInt32)
+    )
+
+
+def _terms_numbers(frame: pl.DataFrame, catalogue: Catalogue) -> pl.Series:
+    """A row's place in `catalogue.terms`. With an unknown risk class it is that of its plain tariff."""
+    plain = {terms.name: n for n, terms in enumerate(catalogue.terms) if terms.risk_class is None}
+    numbers = pl.Series(plain.values(), dtype=pl.UInt32).gather(positions(frame["tariff"], list(plain)))
+    classed = {
+        (plain[t.name], t.risk_class.lower()): n for n, t in enumerate(catalogue.terms) if t.risk_class
+    }
+    if not classed or frame["risk_class"].null_count() == frame.height:
+        return numbers
+    classes = sorted({name for _, name in classed})
+    table = pl.Series([classed.get((n, name), n) for n in range(len(catalogue.terms)) for name in classes])
+    place = numbers * len(classes) + positions(frame["risk_class"], classes)
+    return table.cast(pl.UInt32).gather(place).fill_null(numbers)
+
+
+def _ages_and_months(frame: pl.DataFrame, catalogue: Catalogue) -> list[pl.Expr]:
+    bases = np.array([clock.AGE_BASES.index(terms.tariff.age_basis) for terms in catalogue.terms], np.int32)
+    age_basis = bases.take(frame["terms"].fill_null(0).to_numpy())
+    issue, birth = clock.months_and_days(frame["issue_date"]), clock.months_and_days(frame["birth_date"])
+
+    def known(name: str, values: clock.Int32s, *sources: str) -> pl.Expr:
+        series = pl.lit(pl.Series(name, values, pl.Int32))
+        lacking = [pl.col(source).is_not_null() for source in sources if frame[source].has_nulls()]
+        return pl.when(lacking).then(series).alias(name) if lacking else series
+
+    second = pl.lit(None, pl.Int32).alias("second_entry_age")
+    if frame["second_birth_date"].null_count() < frame.height:
+        ages = clock.entry_ages(clock.months_and_days(frame["second_birth_date"]), issue, age_basis)
+        second = known("second_entry_age", ages, "second_birth_date", "issue_date", "terms")
+    return [
+        known("months", clock.months_run(issue[0], catalogue.inputs.closing.valuation_date), "issue_date"),
+        known("issue_year", issue[0] // 12, "issue_date"),
+        known("birth_month", birth[0], "birth_date"),
+        known("entry_age", clock.entry_ages(birth, issue, age_basis), "birth_date", "issue_date", "terms"),
+        second,
+    ]
+
+
+def _with_expected_spouses(frame: pl.DataFrame, catalogue: Catalogue) -> pl.DataFrame:
+    """A collective reversion goes to a spouse of the other sex, at the basis's difference in age."""
+    gaps = [terms.basis.spouse_age_difference if terms.is_collective else None for terms in catalogue.terms]
+    if not any(gaps):
+        return frame.with_columns(collective=False)
+    is_man = pl.col("sex") == "M"
+    men, women = (by_terms([gap and getattr(gap, sex) for gap in gaps], pl.Int32) for sex in ("men", "women"))
+    unnamed = pl.col("second_birth_date").is_null() & pl.col("second_sex").is_null()
+    frame = frame.with_columns(collective=(pl.col("reversion") > 0) & unnamed & men.is_not_null())
+    age = pl.col("entry_age") + pl.when(is_man).then(men).otherwise(women)
+    sex = pl.when(is_man).then(pl.lit("F", SEX)).otherwise(pl.lit("M", SEX))
+    return frame.with_columns(
+        second_entry_age=pl.when("collective").then(age).otherwise("second_entry_age"),
+        second_sex=pl.when("collective").then(sex).otherwise("second_sex"),
+    )

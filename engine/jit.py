@@ -1,0 +1,81 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import NDArray
+from platformdirs import user_cache_path
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def source_hash() -> str:
+    """Numba's cache misses an edit to a callee in another file, so its folder is named by all of them."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("suffisa")) / f"kernels-{source_hash()}"
+
+
+def formula(function: Function) -> Function:
+    """Compile a function that kernels call: float64 as written, with no fastmath.
+
+    Without the runtime (`_nrt`) it cannot allocate, and so threads never contend for a reference count.
+    """
+    return cast(
+        Function, numba.njit(function, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
+    )
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the result on disk if a folder can be written."""
+    compiled: Any = formula(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        if os.access(cache_folder(), os.W_OK):
+            compiled.enable_caching()
+    except OSError:
+        pass
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    return cast(Function, compiled)
+
+
+def as_records(array: NDArray[Any]) -> NDArray[Any]:
+    """With the compiler off, only a `recarray` gives its fields as attributes."""
+    return array.view(np.recarray) if numba.config.DISABLE_JIT else array
+
+
+@contextmanager
+def on_compiling(tell: Callable[[str], None]) -> Iterator[None]:
+    """Say once that kernels are being compiled, if any is not in the cache."""
+    messages = [
+        "Compiling the kernels for this machine. This happens once per install, and takes up to a minute."
+    ]
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            while messages:
+                tell(messages.pop())
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

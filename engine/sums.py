@@ -1,0 +1,34 @@
+"""Sums that do not depend on the order of their terms."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from suffisa.engine.jit import kernel
+from suffisa.schemas.tables import Floats, Integers
+
+LARGEST = 2.0**60
+MOST_TERMS = 1 << 18
+"""With no more terms than this, each at most LARGEST, the 64-bit parts cannot overflow."""
+_COARSE, _FINE = 2**16, 2**28
+
+
+def exact_sums(values: Floats, groups: Integers, group_count: int) -> NDArray[Any]:
+    """Each group's sum, as a Python integer in units of 2⁻²⁸ (about 4·10⁻⁹). Integers add up in any order."""
+    assert len(values) <= MOST_TERMS
+    parts = np.zeros((group_count, 2), np.int64)
+    _add_parts(np.ascontiguousarray(values, np.float64), groups, parts)
+    return parts[:, 0].astype(object) * (_COARSE * _FINE) + parts[:, 1].astype(object)
+
+
+def as_amounts(sums: NDArray[Any]) -> Floats:
+    return (sums / _FINE).astype(np.float64)
+
+
+@kernel
+def _add_parts(values: Floats, groups: Integers, parts: Integers) -> None:
+    for i in range(len(values)):
+        coarse = np.rint(values[i] / _COARSE)
+        parts[groups[i], 0] += np.int64(coarse)
+        parts[groups[i], 1] += np.int64(np.rint((values[i] - coarse * _COARSE) * _FINE))

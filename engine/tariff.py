@@ -1,0 +1,95 @@
+"""Tariff values of capital covers (FINMA circular 2008/40, art. 12 to 14 and 21)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from suffisa.engine.assumptions import Records
+from suffisa.engine.jit import formula
+from suffisa.engine.rates import Rates, own_cell
+from suffisa.parameters.loader import ParameterSet
+from suffisa.schemas.tariffs import Tariff
+
+VALUES = np.dtype([(name, np.float64) for name in ("unit", "annuity", "reserve", "settlement")])
+"""At one anniversary: U, ä, V and W."""
+
+
+class Pricing(NamedTuple):
+    """A tariff's figures, and the legal limits on its settlement values."""
+
+    v: float
+    administration: float
+    premium_loading: float
+    zillmer: float
+    minimum_share: float
+    values_after_years: int
+
+
+class Benefits(NamedTuple):
+    """What a capital cover pays. The first two are 1 or 0."""
+
+    on_death: float
+    at_maturity: float
+    decreasing: bool = False
+
+
+def pricing_of(tariff: Tariff, parameters: ParameterSet) -> Pricing:
+    return Pricing(
+        v=1 / (1 + tariff.technical_rate),
+        administration=float(tariff.administration),
+        premium_loading=float(tariff.acquisition + tariff.collection),
+        zillmer=float(min(tariff.acquisition, parameters["settlement.zillmer_limit"])),
+        minimum_share=parameters["settlement.minimum_share"],
+        values_after_years=tariff.values_after_years,
+    )
+
+
+@formula
+def settlement_value(reserve: float, premiums_to_come: float, pricing: Pricing) -> float:
+    """W = max(⅔·V, V − Zillmer rate · P·ä) (art. 12 and 14, annex 2)."""
+    return max(pricing.minimum_share * reserve, reserve - pricing.zillmer * premiums_to_come)
+
+
+@formula
+def paid_up_sum(value: float, unit: float, benefit: float) -> float:
+    """What the settlement value buys as an inventory single premium, and never more than before (art. 21)."""
+    return min(benefit, value / unit) if unit > 0 else benefit
+
+
+@formula
+def between_anniversaries(before: float, after: float, months: int) -> float:
+    return before + (after - before) * (months / 12)
+
+
+@formula
+def insured_share(benefits: Benefits, k: int, term: int) -> float:
+    """The share of the sum insured in policy year k: 1 − k/n for a decreasing cover."""
+    return 1 - k / term if benefits.decreasing else 1.0
+
+
+@formula
+def fill_tariff_values(
+    values: Records, cover: Any, benefits: Benefits, pricing: Pricing, table: Rates
+) -> None:
+    """U and ä at every anniversary, and V and W from the current policy year on.
+
+    U_k = administration + v·(q_k·[death is covered] + (1 − q_k)·U_{k+1})
+    ä_k = 1 + v·(1 − q_k)·ä_{k+1} for k < m, else 0
+    V_k = max(S·U_k − S·(U_0/ä_0)·ä_k, 0)
+    """
+    current = cover.months // 12
+    last = current + cover.years
+    unit, annuity = benefits.at_maturity, 0.0
+    values[last].unit, values[last].annuity = unit, annuity
+    for k in range(last - 1, -1, -1):
+        q = table.yearly[0, own_cell(table, cover, k)]
+        this_year = pricing.administration + pricing.v * q * benefits.on_death
+        survives = pricing.v * (1 - q)
+        unit = insured_share(benefits, k, cover.term) * this_year + survives * unit
+        annuity = 1 + survives * annuity if k < cover.paying_years else 0.0
+        values[k].unit, values[k].annuity = unit, annuity
+    net_premium = unit / annuity if annuity > 0 else 0.0
+    for k in range(current, last + 1):
+        at = values[k]
+        at.reserve = max(cover.benefit * (at.unit - net_premium * at.annuity), 0.0)
+        at.settlement = settlement_value(at.reserve, cover.annual_premium * at.annuity, pricing)
