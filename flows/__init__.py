@@ -1,0 +1,17 @@
+"""Suffisa's public Python interface. Whatever `__all__` names keeps working in later releases."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from suffisa.flows.api import InputError, Results, check_closing, read_run, run_closing
+
+__all__ = ["InputError", "Results", "check_closing", "read_run", "run_closing"]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        # The command line lives in this package, and its --help must not wait for polars and Numba.
+        if name in __all__:
+            return getattr(import_module("suffisa.flows.api"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,67 @@
+"""Open the portfolio's files, and cut them into parts that can be read on their own."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from suffisa.engine.catalogue import Catalogue
+from suffisa.schemas.cells import is_scalar
+from suffisa.schemas.faults import FaultLog
+from suffisa.schemas.sheet import BATCH_ROWS, Sheet, open_sheet
+
+Part = list[tuple[Sheet, range]]
+"""Row groups of one or more files. Parts depend on the files alone, never on the number of threads."""
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    sheets: list[Sheet]
+    parts: list[Part]
+    own_columns: dict[str, pl.DataType]
+    """The user's other columns, which are carried along. One on whose type the files differ becomes text."""
+
+    @property
+    def rows(self) -> int:
+        return sum(sheet.rows for sheet in self.sheets)
+
+
+def open_portfolio(catalogue: Catalogue, work: Path, log: FaultLog) -> Portfolio:
+    sheets = []
+    for number, file in enumerate(catalogue.inputs.policy_files):
+        with log.collecting():
+            sheets.append(open_sheet(file, catalogue.layout, log, work / f"text-{number}.parquet"))
+    portfolio = Portfolio(sheets, _parts(sheets), _own_columns(sheets))
+    if not log and not portfolio.rows:
+        log.add(", ".join(catalogue.inputs.closing.policies), "the portfolio is empty: it has no rows")
+    return portfolio
+
+
+def _parts(sheets: list[Sheet]) -> list[Part]:
+    """As many row groups as fit one batch; a larger group is a part of its own."""
+    parts: list[Part] = []
+    room = 0
+    for sheet in sheets:
+        for group, rows in enumerate(sheet.row_groups):
+            if not parts or rows > room:
+                parts.append([])
+                room = BATCH_ROWS
+            room -= rows
+            start = parts[-1].pop()[1].start if parts[-1] and parts[-1][-1][0] is sheet else group
+            parts[-1].append((sheet, range(start, group + 1)))
+    return parts
+
+
+def _own_columns(sheets: list[Sheet]) -> dict[str, pl.DataType]:
+    types: dict[str, set[pl.DataType]] = {}
+    for sheet in sheets:
+        for name, field in sheet.others.items():
+            types.setdefault(name, set()).add(sheet.dtypes.get(field, pl.String()))
+    carried = {}
+    for name, found in types.items():
+        only = next(iter(found)) if len(found) == 1 else None
+        if only is not None and only not in (pl.Categorical, pl.Enum, pl.Null):
+            carried[name] = only
+        elif all(map(is_scalar, found)):
+            carried[name] = pl.String()
+    return carried

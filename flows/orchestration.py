@@ -1,0 +1,81 @@
+"""The closing as a Prefect flow. The server may be elsewhere, so it learns names of steps and never any data."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from suffisa.flows import privacy  # noqa: F401
+
+# isort: split
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
+from prefect.settings import get_current_settings
+
+from suffisa.flows.steps import Run
+from suffisa.schemas.faults import refusal
+
+RETRY_DELAYS: list[float] = [1, 5, 20]
+"""Seconds to wait before each new try of a step that met an I/O fault."""
+
+
+class StepFailed(Exception):
+    """What the server is told of an error, whose own message may quote policy data."""
+
+    def __init__(self, cause: str, retry: bool = False) -> None:
+        super().__init__(cause)
+        self.retry = retry
+
+
+def run_as_flow(run: Run, steps: Sequence[Callable[[Run], None]]) -> None:
+    """On the server of PREFECT_API_URL, or else on Prefect's embedded one."""
+    errors: list[Exception] = []
+    started = False
+
+    @flow(name="suffisa-closing", persist_result=False)
+    def closing() -> None:
+        nonlocal started
+        started = True
+        run_as_tasks(run, steps, errors)
+
+    run.options.progress.step("start Prefect")
+    try:
+        closing()
+    except StepFailed:
+        raise errors[-1] from None
+    except Exception as error:
+        if not started and (url := get_current_settings().api.url):
+            cause = f"no Prefect server answers at {url} ({type(error).__name__}); start it, or use --direct"
+            raise refusal("PREFECT_API_URL", cause) from error
+        raise
+
+
+def run_as_tasks(run: Run, steps: Sequence[Callable[[Run], None]], errors: list[Exception]) -> None:
+    """Run each step as a task of the current flow. A step's own error goes to `errors`."""
+
+    def attempt(number: int) -> None:
+        try:
+            return run.do(steps[number])
+        except Exception as error:
+            errors.append(error)
+        raise StepFailed(
+            f"{type(errors[-1]).__name__}; the details are shown where the closing ran", _may_pass(errors[-1])
+        )
+
+    for number, step in enumerate(steps):
+        task(
+            attempt,
+            name=step.__name__,
+            description=step.__doc__,
+            cache_policy=NO_CACHE,
+            persist_result=False,
+            retries=len(RETRY_DELAYS),
+            retry_delay_seconds=RETRY_DELAYS,
+            retry_condition_fn=_should_retry,
+        )(number)
+
+
+def _may_pass(error: Exception) -> bool:
+    return isinstance(error, OSError) and not isinstance(error, PermissionError)
+
+
+def _should_retry(task: Any, task_run: Any, state: Any) -> bool:
+    return bool(getattr(state.data, "retry", False))

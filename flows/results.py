@@ -1,0 +1,128 @@
+"""Write a run's result tables, its summary, its assumptions and its manifest."""
+
+import math
+import os
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from suffisa.engine.blocks import CASH_FLOWS
+from suffisa.engine.departures import departures
+from suffisa.engine.jit import source_hash
+from suffisa.engine.minimum_test import minimum_test, verdict
+from suffisa.engine.valuation import Valuation
+from suffisa.flows.project import Totals
+from suffisa.flows.run_folder import FORMAT, MANIFEST, write_json
+from suffisa.flows.whole_checks import Accepted
+from suffisa.schemas.files import sha256
+from suffisa.schemas.inputs import Inputs
+
+LIBRARIES = ("suffisa", "numba", "numpy", "pandera", "polars", "prefect", "pyarrow", "pydantic", "scipy")
+
+
+def write_results(folder: Path, valuation: Valuation, accepted: Accepted, totals: Totals) -> dict[str, Any]:
+    """Apply the test and write all but the policies, the report and the manifest. Returns the control totals."""
+    inputs = valuation.catalogue.inputs
+    sub_portfolios = minimum_test(totals.sums, accepted.assignment, valuation)
+    control = _control_totals(accepted, sub_portfolios, inputs)
+    summary = verdict(sub_portfolios, math.fsum(totals.sums["indexed_reserve"]), valuation)
+    summary["departures"] = departures(inputs, accepted.used)
+    findings = pl.concat([accepted.findings.every_row(), totals.findings.every_row()]).drop("value")
+    tables = {
+        "sub_portfolios": sub_portfolios,
+        "cash_flows": _cash_flows(totals, sub_portfolios, valuation),
+        "findings": findings,
+    }
+    for name, table in tables.items():
+        with (folder / f"{name}.parquet").open("wb") as file:
+            table.write_parquet(file)
+    write_json(folder / "summary.json", summary)
+    write_json(folder / "assumptions.json", _assumptions(valuation, accepted) | {"control_totals": control})
+    return control
+
+
+def write_manifest(
+    folder: Path,
+    out: Path,
+    inputs: Inputs,
+    hashes: dict[Path, str],
+    control: dict[str, Any],
+    timings: dict[str, float],
+) -> None:
+    """`hashes` holds those of the inputs, and of the results that are hashed already."""
+    results = sorted(path for path in folder.rglob("*") if path.is_file())
+    manifest = {
+        "suffisa_format": FORMAT,
+        "closing": Path(os.path.relpath(inputs.file.path, out)).as_posix(),
+        "inputs": {file.name: hashes[file.path] for file in inputs.locator.files()},
+        "results": {
+            path.relative_to(folder).as_posix(): hashes.get(path) or sha256(path) for path in results
+        },
+        "parameter_set": {"name": inputs.parameters.name, "uses_examples": bool(inputs.parameters.examples)},
+        "versions": {"python": platform.python_version(), "engine": source_hash()}
+        | {name: version(name) for name in LIBRARIES},
+        "control_totals": control,
+        "timings": {step: round(seconds, 3) for step, seconds in timings.items()},
+    }
+    write_json(folder / MANIFEST, manifest)
+
+
+def _control_totals(accepted: Accepted, sub_portfolios: pl.DataFrame, inputs: Inputs) -> dict[str, Any]:
+    """What validation read against what the projection valued. A difference would be a bug of ours."""
+    control = {}
+    for name, read in accepted.totals.items():
+        valued = math.fsum(sub_portfolios[name]) if name in sub_portfolios.columns else None
+        if valued is not None and not math.isclose(read, valued, rel_tol=1e-12, abs_tol=1e-4):
+            raise RuntimeError(f"the control total {name} differs between reading and valuation")
+        control[name] = {
+            "read": read,
+            "valued": valued,
+            "ledger": getattr(inputs.closing.control_totals, name),
+        }
+    return control
+
+
+def _cash_flows(totals: Totals, sub_portfolios: pl.DataFrame, valuation: Valuation) -> pl.DataFrame:
+    part, scenario, year = np.nonzero(totals.cash_flows.any(axis=3))
+    return pl.DataFrame(
+        {
+            "sub_portfolio": sub_portfolios["sub_portfolio"].gather(part),
+            "scenario": pl.Series([s.name for s in valuation.scenarios]).gather(scenario),
+            "year": year + 1,
+            **dict(zip(CASH_FLOWS, totals.cash_flows[part, scenario, year].T, strict=True)),
+        }
+    )
+
+
+def _assumptions(valuation: Valuation, accepted: Accepted) -> dict[str, Any]:
+    """What the report says beyond the figures, so that it can be made from the run's folder alone."""
+    closing, parameters = valuation.closing, valuation.parameters
+    merged = {name.casefold(): reason for name, reason in closing.merged.items()}
+    return {
+        **closing.model_dump(
+            mode="json", include={"company", "currency", "valuation_date", "timing", "floor_tolerance"}
+        ),
+        "parameter_set": parameters.name,
+        "parameters": {key: asdict(entry) for key, entry in parameters.entries.items()},
+        "scenarios": [asdict(scenario) for scenario in valuation.scenarios],
+        "returns": {pool: vectors.model_dump(mode="json") for pool, vectors in valuation.returns.items()},
+        "tariffs": {t.name: t.tariff.model_dump(mode="json", exclude_defaults=True) for t in accepted.used},
+        "bases": {
+            t.tariff.basis: closing.bases[t.tariff.basis].model_dump(mode="json", exclude_defaults=True)
+            for t in accepted.used
+        },
+        "sub_portfolios": {
+            part.name: {
+                "tariffs": part.tariffs,
+                "pool": part.pool,
+                "minimum_parts": [str(minimum) for minimum in part.minimums],
+                "merge_reason": merged.get(part.name.casefold()),
+            }
+            for part in accepted.assignment.sub_portfolios
+        },
+    }

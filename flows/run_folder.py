@@ -1,0 +1,124 @@
+"""A run's folder: it appears whole or not at all, and every release can open it."""
+
+import ctypes
+import json
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from suffisa.schemas.faults import refusal
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+
+
+@dataclass(frozen=True)
+class Results:
+    """A run's result tables. The manual's page on results describes their columns."""
+
+    summary: dict[str, Any]
+    sub_portfolios: pl.DataFrame
+    policies: pl.DataFrame
+    cash_flows: pl.DataFrame
+    findings: pl.DataFrame
+
+
+def read_run(run: str | os.PathLike[str]) -> Results:
+    """Open the folder of an earlier run."""
+    folder = Path(run)
+    read_manifest(folder)
+    tables = ("sub_portfolios", "policies", "cash_flows", "findings")
+    return Results(
+        read_json(folder / "summary.json"), *(scan_table(folder, name).collect() for name in tables)
+    )
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    try:
+        manifest = read_json(folder / MANIFEST)
+        version = manifest["suffisa_format"]
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise refusal(str(folder), f"is not the folder of a run: it has no {MANIFEST} of ours") from error
+    if version != FORMAT:
+        raise refusal(str(folder), f"has the format {version}, which needs a later release of Suffisa")
+    return manifest
+
+
+def scan_table(folder: Path, name: str) -> pl.LazyFrame:
+    """A result table, which is one file or a folder of parts."""
+    path = folder / f"{name}.parquet"
+    return pl.scan_parquet(
+        sorted(path.iterdir()) if path.is_dir() else path, glob=False, hive_partitioning=False
+    )
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    return dict(json.loads(path.read_text("utf-8")))
+
+
+def write_json(path: Path, content: object) -> None:
+    path.write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", "utf-8")
+
+
+def check_target(out: Path, overwrite: bool) -> None:
+    """Results go to a new or empty folder, or with `overwrite` replace a run and nothing else."""
+    if not out.exists() or (out.is_dir() and not any(out.iterdir())):
+        return
+    if not (out / MANIFEST).is_file():
+        raise refusal(
+            str(out), "exists and does not hold a run, so it is never replaced; choose another --out"
+        )
+    if not overwrite:
+        raise refusal(str(out), "already holds a run; choose another --out, or add --overwrite")
+    ours = {MANIFEST, *(name.split("/")[0] for name in read_manifest(out).get("results", ()))}
+    if others := sorted(p.name for p in out.iterdir() if p.name not in ours and not p.name.startswith(".")):
+        raise refusal(
+            str(out), f"holds {', '.join(others[:5])} beside its run; move that out before --overwrite"
+        )
+
+
+@contextmanager
+def work_folder(out: Path) -> Iterator[Path]:
+    """A private folder on the same disk as `out`, removed at the end whatever happens."""
+    nearest = next(parent for parent in out.parents if parent.exists())
+    try:
+        work = Path(tempfile.mkdtemp(prefix=f".{out.name}.", suffix=".partial", dir=nearest))
+    except (PermissionError, NotADirectoryError) as error:
+        raise refusal(str(out), f"cannot be written: {error.strerror}") from error
+    try:
+        yield work
+    finally:
+        shutil.rmtree(work, ignore_errors=True)
+
+
+def publish(finished: Path, out: Path, overwrite: bool) -> None:
+    """Put a finished run in its place in one step, once its files are safe on disk."""
+    for path in finished.rglob("*"):
+        if path.is_file():
+            with path.open("r+b") as file:
+                os.fsync(file.fileno())
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with suppress(OSError):
+        finished.rename(out)  # Refused if another run has filled the folder in the meantime.
+        return
+    check_target(out, overwrite)
+    if not _exchange(finished, out):
+        earlier = Path(tempfile.mkdtemp(prefix=f".{out.name}.", suffix=".earlier", dir=out.parent))
+        out.rename(earlier / out.name)
+        finished.rename(out)
+        shutil.rmtree(earlier)
+
+
+def _exchange(one: Path, other: Path) -> bool:
+    """Swap two folders at once, where the system can."""
+    current_folder, exchange = -100, 2
+    swap = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    return bool(swap and swap(current_folder, bytes(one), current_folder, bytes(other), exchange) == 0)

@@ -1,0 +1,176 @@
+"""The steps of a closing, as plain functions that Prefect's tasks only wrap."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from suffisa.engine import jit
+from suffisa.engine.catalogue import Catalogue, objections
+from suffisa.engine.cover_rules import portfolio_rules
+from suffisa.engine.families import FAMILIES
+from suffisa.engine.scenarios import minimum_test_scenarios
+from suffisa.engine.valuation import Valuation
+from suffisa.flows.ingest import Portfolio, open_portfolio
+from suffisa.flows.project import Projector, Totals, add_up
+from suffisa.flows.results import write_manifest, write_results
+from suffisa.flows.run_folder import check_target, publish, work_folder
+from suffisa.flows.validate import Validator
+from suffisa.flows.whole_checks import Accepted, accept
+from suffisa.flows.workers import Threads, Workers
+from suffisa.schemas.faults import FaultLog
+from suffisa.schemas.files import sha256
+from suffisa.schemas.inputs import load_inputs
+
+Item = TypeVar("Item")
+
+
+class Progress:
+    """Hears how a run gets on. This one is silent."""
+
+    def step(self, name: str, done: int = 0, total: int | None = None) -> None:
+        pass
+
+    def note(self, text: str) -> None:
+        pass
+
+
+@dataclass(frozen=True)
+class Options:
+    direct: bool = True
+    threads: int | None = None
+    overwrite: bool = False
+    report: bool = True
+    all_faults: bool = False
+    progress: Progress = field(default_factory=Progress)
+
+
+class Run:
+    """One closing on its way through the steps. Each step leaves what the next ones need."""
+
+    portfolio: Portfolio
+    accepted: Accepted
+    valuation: Valuation
+    totals: Totals
+    control: dict[str, Any]
+
+    def __init__(self, catalogue: Catalogue, work: Path, options: Options) -> None:
+        self.catalogue, self.work, self.options = catalogue, work, options
+        self.results = work / "results"
+        self.workers: Workers = Threads(options.threads)
+        self.faults = FaultLog(options.all_faults)
+        self.hashes: dict[Path, str] = {}
+        self.timings: dict[str, float] = {}
+
+    def do(self, step: Callable[["Run"], None]) -> None:
+        self.options.progress.step(step.__name__)
+        start = time.perf_counter()
+        step(self)
+        self.timings[step.__name__] = time.perf_counter() - start
+
+    def each(self, step: str, work: Callable[[Any], Item], items: Sequence[Any]) -> Iterator[Item]:
+        for done, result in enumerate(self.workers.map(work, items), 1):
+            self.options.progress.step(step, done, len(items))
+            yield result
+
+
+def ingest(run: Run) -> None:
+    """Open the portfolio's files, and hash every input."""
+    run.faults = FaultLog(run.options.all_faults)
+    run.portfolio = open_portfolio(run.catalogue, run.work, run.faults)
+    if not run.faults:
+        paths = [file.path for file in run.catalogue.inputs.locator.files()]
+        run.hashes = dict(zip(paths, run.workers.map(sha256, paths), strict=True))
+
+
+def validate(run: Run) -> None:
+    """Check every row with Pandera, then the whole, and assign the sub-portfolios."""
+    catalogue, faults, findings, batches = run.catalogue, FaultLog(run.options.all_faults), FaultLog(True), []
+    faults.extend(run.faults)
+    validator = Validator(
+        catalogue, portfolio_rules(catalogue), run.portfolio.own_columns, run.work, faults.keep_all
+    )
+    for checked, part_faults, part_findings in run.each(
+        "validate", validator, list(enumerate(run.portfolio.parts))
+    ):
+        batches += checked
+        faults.extend(part_faults)
+        findings.extend(part_findings)
+    run.accepted = accept(catalogue, batches, faults, findings)
+
+
+def project(run: Run) -> None:
+    """Project every cover in every scenario, and add up by sub-portfolio."""
+    inputs, accepted = run.catalogue.inputs, run.accepted
+    run.valuation = Valuation(
+        run.catalogue, inputs.closing.returns, minimum_test_scenarios(inputs.parameters)
+    )
+    tasks = list(zip(accepted.batches, _policy_files(run.results, len(accepted.batches)), strict=True))
+    valued = run.each("project", Projector(run.valuation, accepted.assignment), tasks)
+    run.totals = add_up(valued, len(accepted.assignment.sub_portfolios), len(run.valuation.scenarios))
+
+
+def test(run: Run) -> None:
+    """Apply the minimum test, the floor and the inflation reserve."""
+    run.control = write_results(run.results, run.valuation, run.accepted, run.totals)
+
+
+def report(run: Run) -> None:
+    """Make the report from the result files."""
+    if run.options.report:
+        from suffisa.flows.report import write_report
+
+        write_report(run.results)
+
+
+STEPS = (ingest, validate, project, test, report)
+
+
+def load(closing: Path, options: Options) -> Catalogue:
+    """Read and check closing.toml and its tables: all that can be refused before a server starts."""
+    return Catalogue(
+        load_inputs(closing, partial(objections, families=FAMILIES), options.all_faults), FAMILIES
+    )
+
+
+def check(closing: Path, options: Options) -> Accepted:
+    """All validation, and no projection."""
+    catalogue = load(closing, options)
+    with tempfile.TemporaryDirectory(prefix="suffisa-") as work:
+        run = Run(catalogue, Path(work), options)
+        _directly(run, (ingest, validate))
+    return run.accepted
+
+
+def close(closing: Path, out: Path | None, options: Options) -> Path:
+    """Run a closing into `out`, by default its folder `results`."""
+    catalogue = load(closing, options)
+    out = (out or catalogue.inputs.locator.folder / "results").resolve()
+    check_target(out, options.overwrite)
+    with work_folder(out) as work, jit.on_compiling(options.progress.note):
+        run = Run(catalogue, work, options)
+        if options.direct:
+            _directly(run, STEPS)
+        else:
+            from suffisa.flows.orchestration import run_as_flow
+
+            run_as_flow(run, STEPS)
+        write_manifest(
+            run.results, out, catalogue.inputs, run.hashes | run.totals.hashes, run.control, run.timings
+        )
+        publish(run.results, out, options.overwrite)
+    return out
+
+
+def _directly(run: Run, steps: Iterable[Callable[[Run], None]]) -> None:
+    for step in steps:
+        run.do(step)
+
+
+def _policy_files(results: Path, batches: int) -> list[Path]:
+    path = results / "policies.parquet"
+    (results if batches == 1 else path).mkdir(parents=True, exist_ok=True)
+    return [path] if batches == 1 else [path / f"part-{number:06}.parquet" for number in range(batches)]

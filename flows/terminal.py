@@ -1,0 +1,117 @@
+"""What the command line shows: progress and warnings on standard error, results on standard output."""
+
+import sys
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+import polars as pl
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from suffisa.flows.report.figures import money
+from suffisa.flows.run_folder import read_json, scan_table
+from suffisa.flows.steps import Progress
+
+MOST_LINES = 30
+FIRST_ROWS = 10
+
+
+class Bars(Progress):
+    """A bar on a terminal, and one line a step in a log."""
+
+    def __init__(self) -> None:
+        self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
+        columns = (
+            progress.SpinnerColumn(),
+            "{task.description}",
+            progress.BarColumn(),
+            progress.TimeElapsedColumn(),
+        )
+        self._bar = progress.Progress(
+            *columns, console=self._console, transient=True, disable=not sys.stderr.isatty()
+        )
+        self._task, self._name = self._bar.add_task("load", total=None), ""
+
+    def __enter__(self) -> Self:
+        self._bar.start()
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def step(self, name: str, done: int = 0, total: int | None = None) -> None:
+        if self._bar.disable and name != self._name:
+            self.note(f"{name} ...")
+        self._name = name
+        self._bar.update(self._task, description=name, completed=done, total=total or 1)
+
+    def note(self, text: str) -> None:
+        self._console.print(text)
+
+
+def show_findings(findings: pl.LazyFrame) -> None:
+    grouped = findings.group_by("file", "cause", maintain_order=True).agg(
+        pl.len(), pl.col("row").head(FIRST_ROWS)
+    )
+    for file, cause, count, rows in grouped.head(MOST_LINES).collect().iter_rows():
+        more = f" and {count - len(rows):,} more" if count > len(rows) else ""
+        where = (
+            "" if rows == [None] else f", {'row' if count == 1 else 'rows'} {', '.join(map(str, rows))}{more}"
+        )
+        print(f"warning: {file}{where}: {cause}", file=sys.stderr)
+
+
+def show_run(folder: Path) -> bool:
+    """Print the verdicts, and tell whether the closing passes."""
+    summary, currency = read_json(folder / "summary.json"), read_json(folder / "assumptions.json")["currency"]
+    show_findings(scan_table(folder, "findings"))
+    parts = (
+        scan_table(folder, "sub_portfolios").sort("to_book", descending=True, maintain_order=True).collect()
+    )
+    amounts = ("balance", "required", "held", "to_book")
+    rows = [
+        [
+            part["sub_portfolio"],
+            *(money(part[name], 2 if name == "to_book" else 0) for name in amounts),
+            "passes" if part["passed"] else "SHORT",
+        ]
+        for part in parts.head(MOST_LINES).iter_rows(named=True)
+    ]
+    print_table(["Sub-portfolio", "Balance", "Required", "Held", "To book", "Verdict"], rows)
+    if parts.height > MOST_LINES:
+        print(f"and {parts.height - MOST_LINES:,} more in the report")
+    print(
+        f"\nThe closing {'passes' if summary['passed'] else 'does not pass'}. To book: {currency} {money(summary['to_book'], 2)}"
+    )
+    if (inflation := summary["inflation_reserve"])["required"]:
+        outcome = (
+            f"lacks {currency} {money(inflation['shortfall'], 2)} more"
+            if inflation["shortfall"]
+            else "is sufficient"
+        )
+        print(f"The inflation fund {outcome}.")
+    for departure in summary["departures"]:
+        reason = f" Reason: {departure['reason']}" if departure["reason"] else ""
+        print(f"Departure from the directive ({departure['section']}): {departure['text']}.{reason}")
+    print(f"Report: {folder / 'report.html'}")
+    return bool(summary["passed"])
+
+
+def print_table(header: list[str], rows: list[list[str]], title: str | None = None) -> None:
+    """The first column to the left and the rest to the right. No figure is ever cut to fit."""
+    table = Table(
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+        title=title and Text(title),
+        title_justify="left",
+    )
+    for number, name in enumerate(header):
+        table.add_column(Text(name), justify="right" if number else "left", no_wrap=True)
+    for row in rows:
+        table.add_row(*(Text(cell, style="bold red" if cell == "SHORT" else "") for cell in row))
+    Console(width=1000).print(table)
