@@ -19,10 +19,7 @@ HORIZON_YEARS = MOST_YEARS + 4
 """Enough for a newborn on the longest table, its closing age, and the part years at both ends."""
 
 STEP = np.dtype(
-    [
-        (name, np.float64)
-        for name in ("start", "middle", "end", "per_policy", "of_benefit", "of_premium", "reinsurance")
-    ]
+    [(name, np.float64) for name in ("start", "middle", "end", "per_policy", "of_benefit", "of_premium", "reinsurance")]
 )
 """One month of one scenario: its three discount factors, and its cost rates."""
 LAPSE = np.dtype([("surrender", np.float64), ("paid_up", np.float64)])

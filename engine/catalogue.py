@@ -34,15 +34,11 @@ class Catalogue:
         if not all(terms.product.has_benefit for terms in self.terms):
             columns = tuple(replace(c, required=False) if c.name == "benefit" else c for c in columns)
         values = {name: {k: str(v) for k, v in codes.items()} for name, codes in closing.values.items()}
-        return closing.layout(
-            columns, names=_column_names(closing, columns), values=values, others=closing.own_columns
-        )
+        return closing.layout(columns, names=_column_names(closing, columns), values=values, others=closing.own_columns)
 
 
 def portfolio_columns(families: Sequence[Family]) -> tuple[Column, ...]:
-    return tuple(
-        dict.fromkeys((*COMMON_COLUMNS, *(column for family in families for column in family.columns)))
-    )
+    return tuple(dict.fromkeys((*COMMON_COLUMNS, *(column for family in families for column in family.columns))))
 
 
 def objections(closing: Closing, families: Sequence[Family]) -> list[str]:
@@ -111,13 +107,15 @@ def _terms_objections(terms: Terms, closing: Closing, families: Sequence[Family]
     if business not in {**product.annex, **product.annex_in_payment}:
         yield f"tariffs.{terms.name}.business: the product {product.name} is not {business} business"
     for key in product.needs:
-        if not terms.setting(key):
+        if terms.setting(key) in (None, "", ()):
             yield f"{terms.path(key)}: is missing, and the product {product.name} needs it"
     for key in TABLE_KEYS:
         if (table := terms.setting(key)) and table not in closing.tables:
-            yield f"{terms.path(key)}: there is no table {table!r} under [tables]{did_you_mean(str(table), closing.tables)}"
+            hint = did_you_mean(str(table), closing.tables)
+            yield f"{terms.path(key)}: there is no table {table!r} under [tables]{hint}"
     # A basis serves several products, but a tariff's key that its own product ignores is a mistake.
-    special = {key for family in families for other in family.products for key in other.options}
+    special = {key for family in families for other in family.products for key in (*other.options, *other.needs)}
+    special -= {"tariff.table"}
     for name in sorted(terms.tariff.model_fields_set):
         key = f"tariff.{name}"
         if key in special - {*product.options, *product.needs} and terms.setting(key):

@@ -36,9 +36,7 @@ def entry_ages(birth: tuple[Int32s, Int32s], issue: tuple[Int32s, Int32s], age_b
     (birth_month, birth_day), (issue_month, issue_day) = birth, issue
     completed = issue_month - birth_month - (issue_day < birth_day)
     by_months = (completed + np.int32(6) * (age_basis == AGE_BASES.index("nearest"))) // 12
-    return np.where(
-        age_basis == AGE_BASES.index("calendar"), issue_month // 12 - birth_month // 12, by_months
-    )
+    return np.where(age_basis == AGE_BASES.index("calendar"), issue_month // 12 - birth_month // 12, by_months)
 
 
 @cache

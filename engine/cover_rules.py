@@ -14,13 +14,13 @@ from suffisa.schemas.rules import Rule
 from suffisa.schemas.tables import NEVER, Integers
 
 OLD_AGE = 110
-_HARMLESS = ("payment_frequency",)
-"""Exports fill this in for every product."""
+_HARMLESS = ("payment_frequency", "salary")
+"""Exports fill these in for products that do not read them."""
 
 
 def portfolio_rules(catalogue: Catalogue) -> list[Rule]:
     families = [f for f in catalogue.families if any(terms.family is f for terms in catalogue.terms)]
-    return [
+    rules = [
         *common_rules(catalogue.inputs.closing.valuation_date),
         *_tariff_rules(catalogue),
         *_term_rules(catalogue),
@@ -29,37 +29,30 @@ def portfolio_rules(catalogue: Catalogue) -> list[Rule]:
         *_life_rules(catalogue, "second_birth_date", "second_sex", "second_entry_age"),
         *(rule for family in families for rule in family.rules(catalogue)),
     ]
+    # Families that share a column share its rules.
+    return list({(rule.column, rule.cause): rule for rule in rules}.values())
 
 
 def _tariff_rules(catalogue: Catalogue) -> Iterator[Rule]:
     terms = catalogue.terms
     yield Rule(
-        "tariff",
-        "is not under [tariffs]",
-        pl.col("terms").is_null(),
-        known=list(catalogue.inputs.closing.tariffs),
+        "tariff", "is not under [tariffs]", pl.col("terms").is_null(), known=list(catalogue.inputs.closing.tariffs)
     )
     named = pl.col("risk_class").is_not_null()
     unmatched = by_terms([bool(t.basis.classes) and t.risk_class is None for t in terms], pl.Boolean)
     classes = [t.risk_class for t in terms if t.risk_class]
     yield Rule("risk_class", "is not among the classes of its basis", named & unmatched, known=classes)
     classless = by_terms([not t.basis.classes for t in terms], pl.Boolean)
-    yield Rule(
-        "risk_class", "has no effect, since its basis has no classes", named & classless, only_warns=True
-    )
+    yield Rule("risk_class", "has no effect, since its basis has no classes", named & classless, only_warns=True)
     no_pension = by_terms([not t.product.annex_in_payment for t in terms], pl.Boolean)
     cause = "is set on a cover that is no pension, so it adds nothing to the inflation reserve"
     yield Rule("inflation_indexed", cause, pl.col("inflation_indexed") & no_pension, only_warns=True)
     if not all(t.product.has_benefit for t in terms):
         has_benefit = by_terms([t.product.has_benefit for t in terms], pl.Boolean)
-        yield Rule(
-            "benefit", "is empty or missing", has_benefit & pl.col("benefit").is_null(), even_if_absent=True
-        )
+        yield Rule("benefit", "is empty or missing", has_benefit & pl.col("benefit").is_null(), even_if_absent=True)
         yield Rule("benefit", "has no meaning for this product", ~has_benefit & (pl.col("benefit") > 0))
     no_premiums = by_terms([not t.product.has_premiums for t in terms], pl.Boolean)
-    yield Rule(
-        "annual_premium", "has no meaning for this product", no_premiums & (pl.col("annual_premium") > 0)
-    )
+    yield Rule("annual_premium", "has no meaning for this product", no_premiums & (pl.col("annual_premium") > 0))
 
 
 def _term_rules(catalogue: Catalogue) -> Iterator[Rule]:
@@ -68,14 +61,8 @@ def _term_rules(catalogue: Catalogue) -> Iterator[Rule]:
     needed = is_one_of([product for product in products if product.term == "needed"])
     never = is_one_of([product for product in products if product.term == "never"])
     lacking = needed & term.is_null() & end_age.is_null()
-    yield Rule(
-        "term_years", "is empty or missing, but the product needs a term", lacking, even_if_absent=True
-    )
-    yield Rule(
-        "term_years",
-        "is given for a product that has no term, such as whole life",
-        never & term.is_not_null(),
-    )
+    yield Rule("term_years", "is empty or missing, but the product needs a term", lacking, even_if_absent=True)
+    yield Rule("term_years", "is given for a product that has no term, such as whole life", never & term.is_not_null())
     yield Rule("end_age", "is given beside term_years; keep one", end_age.is_not_null() & term.is_not_null())
     ended = "is over: the cover ended before the valuation date"
     for column in ("term_years", "end_age"):
@@ -89,9 +76,7 @@ def _term_rules(catalogue: Catalogue) -> Iterator[Rule]:
 
 def _foreign_column_rules(catalogue: Catalogue) -> Iterator[Rule]:
     """A value that the row's product would not read is a contradiction, and is never passed over."""
-    specific = {column.name for family in catalogue.families for column in family.columns} | {
-        *OPTIONAL_BY_PRODUCT
-    }
+    specific = {column.name for family in catalogue.families for column in family.columns} | {*OPTIONAL_BY_PRODUCT}
     products = {terms.product.name: terms.product for terms in catalogue.terms}.values()
     for column in catalogue.layout.columns:
         others = [product for product in products if column.name not in product.columns]
@@ -115,10 +100,7 @@ def _life_rules(catalogue: Catalogue, column: str, sex: str, entry_age: str) -> 
     counts = pl.col("months") > 0
     counts &= pl.col(column) <= pl.col("issue_date") if first else pl.col("reversion") > 0
     tables = catalogue.inputs.tables
-    spans = [
-        "; ".join(f"{n}: {tables[n].span}" for n in dict.fromkeys(t.tables().values()))
-        for t in catalogue.terms
-    ]
+    spans = ["; ".join(f"{n}: {tables[n].span}" for n in dict.fromkeys(t.tables().values())) for t in catalogue.terms]
     born = pl.col(column).cast(pl.String).fill_null("the expected spouse")
     shown = pl.format("{}: age {} at issue and {} now ({})", born, x, x + k, by_terms(spans, pl.String))
     too_old = x + k > pl.lit(last_ages).gather(life)
@@ -139,9 +121,7 @@ def _limits(terms: Terms, catalogue: Catalogue, first_life: bool) -> tuple[Integ
         if key == "basis.married" and not first_life:
             continue
         from_issue = key == "tariff.table" and terms.product.values_from_issue
-        usable_from = np.maximum(
-            usable_from, NEVER * (table.usable_from > 0) if from_issue else table.usable_from
-        )
+        usable_from = np.maximum(usable_from, NEVER * (table.usable_from > 0) if from_issue else table.usable_from)
         if key != "basis.married":
             last_ages = np.minimum(last_ages, np.where(table.last_ages < 0, MOST_YEARS, table.last_ages))
     return usable_from, last_ages

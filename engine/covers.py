@@ -25,9 +25,7 @@ def on_the_clock(frame: pl.DataFrame, catalogue: Catalogue) -> pl.DataFrame:
     frame = frame.with_columns(_ages_and_months(frame, catalogue))
     # A cover with an end age stops on the first of the month after that birthday.
     issue_month = clock.month_number(catalogue.inputs.closing.valuation_date) + 1 - pl.col("months")
-    by_age = (
-        pl.col("birth_month") + (12 * pl.col("end_age").clip(0, 200)).round().cast(pl.Int32) + 1 - issue_month
-    )
+    by_age = pl.col("birth_month") + (12 * pl.col("end_age").clip(0, 200)).round().cast(pl.Int32) + 1 - issue_month
     deferred = by_terms([bool(t.product.annex and t.product.annex_in_payment) for t in terms], pl.Boolean)
     pension = by_terms([bool(t.product.annex_in_payment) for t in terms], pl.Boolean)
     frame = frame.with_columns(end=pl.coalesce(12 * pl.col("term_years"), by_age, LIFELONG).cast(pl.Int32))
@@ -46,18 +44,14 @@ def positions(text: pl.Series, names: Sequence[str]) -> pl.Series:
         return exact
     folded = [name.casefold() for name in names]
     unique = {name.lower(): n for n, name in enumerate(names) if folded.count(folded[n]) == 1}
-    return exact.fill_null(
-        text.str.to_lowercase().replace_strict(unique, default=None, return_dtype=pl.UInt32)
-    )
+    return exact.fill_null(text.str.to_lowercase().replace_strict(unique, default=None, return_dtype=pl.UInt32))
 
 
 def _terms_numbers(frame: pl.DataFrame, catalogue: Catalogue) -> pl.Series:
     """A row's place in `catalogue.terms`. With an unknown risk class it is that of its plain tariff."""
     plain = {terms.name: n for n, terms in enumerate(catalogue.terms) if terms.risk_class is None}
     numbers = pl.Series(plain.values(), dtype=pl.UInt32).gather(positions(frame["tariff"], list(plain)))
-    classed = {
-        (plain[t.name], t.risk_class.lower()): n for n, t in enumerate(catalogue.terms) if t.risk_class
-    }
+    classed = {(plain[t.name], t.risk_class.lower()): n for n, t in enumerate(catalogue.terms) if t.risk_class}
     if not classed or frame["risk_class"].null_count() == frame.height:
         return numbers
     classes = sorted({name for _, name in classed})

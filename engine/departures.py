@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from suffisa.engine import bvg
+from suffisa.engine.clock import month_number
 from suffisa.engine.family import Terms
 from suffisa.schemas.inputs import Inputs
 
@@ -14,38 +16,25 @@ def departures(inputs: Inputs, used: list[Terms]) -> list[dict[str, str | None]]
     """Each departure of the tariffs in use, with the section and the reason that the closing gives."""
     tables, examples = inputs.tables, inputs.parameters.examples
     untrended = [
-        t.basis.mortality
-        for t in used
-        if t.product.longevity and not tables[t.tables()["basis.mortality"]].has_trend
+        t.basis.mortality for t in used if t.product.longevity and not tables[t.tables()["basis.mortality"]].has_trend
     ]
     costless = [t.tariff.basis for t in used if not t.basis.has_costs]
     uninflated = [t.tariff.basis for t in used if t.basis.cost_inflation <= 0]
     example_names = dict.fromkeys(key if key.startswith("P") else key.split(".")[0] for key in examples)
     found = (
-        (
-            "annuity_trend",
-            "6.2.4",
-            "Annuities are valued on a mortality table with no trend",
-            _listed(untrended),
-        ),
+        ("annuity_trend", "6.2.4", "Annuities are valued on a mortality table with no trend", _listed(untrended)),
         ("costs", "6.3", "A basis has no costs", _listed(costless)),
         ("cost_inflation", "6.3", "A basis has no cost inflation", _listed(uninflated)),
         (
             "example_parameters",
             "10.1",
-            "The test uses the directive's example parameters, not the binding ones that the association publishes each year",
+            "The test uses the directive's example parameters, not the binding ones of the year",
             ", ".join(example_names),
         ),
     )
     reasons = inputs.closing.departures
     return [
-        {
-            "departure": key,
-            "section": section,
-            "text": text,
-            "concerns": concerns,
-            "reason": getattr(reasons, key),
-        }
+        {"departure": key, "section": section, "text": text, "concerns": concerns, "reason": getattr(reasons, key)}
         for key, section, text, concerns in found
         if concerns
     ]
@@ -53,6 +42,7 @@ def departures(inputs: Inputs, used: list[Terms]) -> list[dict[str, str | None]]
 
 def assumption_findings(inputs: Inputs, used: list[Terms]) -> Iterator[str]:
     """Assumptions that are allowed, and yet more likely a mistake."""
+    yield from _savings_findings(inputs, used)
     for name in sorted(
         {t.tables()["basis.mortality"] for t in used if t.product.longevity or t.product.name == "whole_life"}
     ):
@@ -60,6 +50,21 @@ def assumption_findings(inputs: Inputs, used: list[Terms]) -> Iterator[str]:
         for sex, age in enumerate(table.last_ages):
             if 0 <= age < OLDEST_LIVES and np.nanmax(table.rates[sex, -1, :, age]) < 1:
                 yield f"tables.{name}: ends at age {age}, so every life on it dies at {age + 1}; is it cut short?"
+
+
+def _savings_findings(inputs: Inputs, used: list[Terms]) -> Iterator[str]:
+    parameters, year = inputs.parameters, (month_number(inputs.closing.valuation_date) + 1) // 12
+    for terms in used:
+        if terms.product.name != "old_age_savings":
+            continue
+        if str(year) not in parameters.table("bvg.coordination_deduction"):
+            yield f"the parameter set has no BVG salary limits for {year}, so those of the nearest year are used"
+        if bvg.mandatory_interest(terms.basis, parameters, 1)[0] < bvg.in_force(
+            parameters, "bvg.minimum_interest", year
+        ):
+            yield f"bases.{terms.tariff.basis}: credits less than the BVG minimum interest in the first year"
+        if not terms.is_collective:
+            yield f"bases.{terms.tariff.basis}: names no table `married`, so the pensions are valued with no reversion"
 
 
 def _listed(names: Iterable[str | None]) -> str:

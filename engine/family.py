@@ -89,11 +89,9 @@ class Terms:
 
 def is_one_of(products: Sequence[Product | str]) -> pl.Expr:
     """Whether a row's product is one of these; null where its tariff is unknown."""
-    return pl.col("product").is_in(
-        [product if isinstance(product, str) else product.name for product in products]
-    )
+    return pl.col("product").is_in([product if isinstance(product, str) else product.name for product in products])
 
 
-def by_terms(values: Sequence[object], dtype: pl.DataType | type) -> pl.Expr:
+def by_terms(values: Sequence[object], dtype: pl.DataType | type[pl.DataType]) -> pl.Expr:
     """For each row, the value of its terms."""
     return pl.lit(pl.Series(values, dtype=dtype)).gather(pl.col("terms"))

@@ -118,9 +118,7 @@ class Group:
 
     def mortality(self, table: str | None = None) -> Rates:
         basis = self.terms.basis
-        margins = [
-            Adjustment(basis.mortality_factor, stress.mortality, stress.trend) for stress in self.stresses
-        ]
+        margins = [Adjustment(basis.mortality_factor, stress.mortality, stress.trend) for stress in self.stresses]
         return self.valuation.rates(table or basis.mortality, tuple(margins))
 
     def tariff_table(self, table: str | None = None) -> Rates:

@@ -35,9 +35,7 @@ def formula(function: Function) -> Function:
 
     Without the runtime (`_nrt`) it cannot allocate, and so threads never contend for a reference count.
     """
-    return cast(
-        Function, numba.njit(function, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
-    )
+    return cast(Function, numba.njit(function, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True))
 
 
 def kernel(function: Function) -> Function:
@@ -65,9 +63,7 @@ def as_records(array: NDArray[Any]) -> NDArray[Any]:
 @contextmanager
 def on_compiling(tell: Callable[[str], None]) -> Iterator[None]:
     """Say once that kernels are being compiled, if any is not in the cache."""
-    messages = [
-        "Compiling the kernels for this machine. This happens once per install, and takes up to a minute."
-    ]
+    messages = ["Compiling the kernels for this machine. This happens once per install, and takes up to a minute."]
 
     class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, _: object) -> None:

@@ -27,7 +27,11 @@ def cover_amounts(batch: Batch, projection: Projection, valuation: Valuation) ->
         given = batch.frame["tariff_reserve"].to_numpy()
         floor = np.where(np.isnan(given), floor, count * given)
     top_up = np.where(floor - booked > valuation.closing.floor_tolerance * floor, floor - booked, 0)
+    technical_rates = np.array([terms.tariff.technical_rate for terms in valuation.catalogue.terms])
+    rate_weight = np.abs(booked) + count
     amounts = {
+        "rate_weight": rate_weight,
+        "weighted_rate": rate_weight * technical_rates.take(batch["terms"]),
         "policies": count,
         "math_reserve": booked,
         "balance": count
@@ -55,9 +59,7 @@ def minimum_test(sums: Mapping[str, Floats], assignment: Assignment, valuation: 
     to_book       = max(shortfall, floor_top_up)
     """
     # A sub-portfolio's conversion losses sum to 0 at least: a gain offsets nothing else.
-    scenarios = {
-        s.name: sums[s.name] - np.minimum(sums.get(f"loss in {s.name}", 0), 0) for s in valuation.scenarios
-    }
+    scenarios = {s.name: sums[s.name] - np.minimum(sums.get(f"loss in {s.name}", 0), 0) for s in valuation.scenarios}
     tested = np.array([scenarios[name] for name in TESTED])
     required = np.maximum(tested.max(axis=0), 0)
     held = np.array(assignment.amounts(valuation.closing.held))

@@ -64,7 +64,5 @@ def groups(batch: Batch, valuation: Valuation, follow: bool = False) -> Iterator
             for scenario in valuation.scenarios
         ]
         distinct = list(dict.fromkeys(stresses))
-        group = Group(
-            valuation, terms, batch, order[ends[key] - sizes[key] : ends[key]], distinct, in_payment, follow
-        )
+        group = Group(valuation, terms, batch, order[ends[key] - sizes[key] : ends[key]], distinct, in_payment, follow)
         yield group, [distinct.index(stress) for stress in stresses]

@@ -85,3 +85,10 @@ def cell(rates: Rates, sex: int, age: int, duration: int, year: int) -> int:
 def own_cell(rates: Rates, cover: Any, k: int) -> int:
     """The insured life's cell in policy year k."""
     return cell(rates, cover.sex, cover.entry_age + k, k, cover.issue_year + k)
+
+
+def own_cells(rates: Rates, sex: Any, entry_age: Any, issue_year: Any, k: Any) -> Any:
+    """`own_cell` for arrays of lives."""
+    shape = (2, rates.durations, rates.years, rates.ages)
+    places = np.broadcast_arrays(sex, k, issue_year + k - rates.first_year, entry_age + k)
+    return np.ravel_multi_index(places, shape, mode="clip")

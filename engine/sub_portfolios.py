@@ -30,9 +30,7 @@ class Minimum(NamedTuple):
     """For covers that can lapse: technical rate, table and generation."""
 
     def __str__(self) -> str:
-        return " ".join(
-            part for part in (self.annex_code, *self.split, self.assets and f"({self.assets})") if part
-        )
+        return " ".join(part for part in (self.annex_code, *self.split, self.assets and f"({self.assets})") if part)
 
 
 @dataclass(frozen=True)
@@ -62,16 +60,14 @@ class Assignment:
 def minimum_of(terms: Terms, in_payment: bool) -> Minimum:
     tariff, product = terms.tariff, terms.product
     code = tariff.annex_code or (product.annex_in_payment if in_payment else product.annex)[tariff.business]
-    split = (
-        () if in_payment else (f"{100 * tariff.technical_rate:.10g}%", tariff.table or "", tariff.generation)
-    )
+    split = () if in_payment else (f"{100 * tariff.technical_rate:.10g}%", tariff.table or "", tariff.generation)
     return Minimum(code, tariff.assets or "", split)
 
 
 def assign(cells: Mapping[Cell, Place], catalogue: Catalogue, log: FaultLog) -> Assignment:
     """Name every cell's sub-portfolio, and log what the rules forbid. `cells` gives each one's first row."""
     closing, file = catalogue.inputs.closing, catalogue.inputs.file.name
-    sections = {
+    sections: dict[str, Iterable[str]] = {
         "held": closing.held,
         "fluctuation_provisions": closing.fluctuation_provisions,
         "merged": closing.merged,
@@ -84,21 +80,17 @@ def assign(cells: Mapping[Cell, Place], catalogue: Catalogue, log: FaultLog) -> 
     for cell, name in written.items():
         members[spelling[name.casefold()]].append(cell)
     if len(members) > MOST_SUB_PORTFOLIOS:
-        log.add(
-            next(iter(cells.values())).file,
-            f"has more than the limit of {MOST_SUB_PORTFOLIOS:,} sub-portfolios",
-        )
+        log.add(next(iter(cells.values())).file, f"has more than the limit of {MOST_SUB_PORTFOLIOS:,} sub-portfolios")
         log.refuse_if_any()
     merged = {name.casefold() for name in closing.merged}
-    parts, of_cell = [], {}
+    parts = []
+    of_cell: dict[Cell, int] = {}
     for number, name in enumerate(sorted(members)):
         own = {cell: cells[cell] for cell in members[name]}
         _check_mix(name, own, catalogue, name.casefold() in merged, log)
         terms = [catalogue.terms[cell.terms] for cell in own]
         tariffs = tuple(sorted({t.name for t in terms}))
-        parts.append(
-            SubPortfolio(name, tuple(sorted({minimums[c] for c in own})), tariffs, terms[0].tariff.pool)
-        )
+        parts.append(SubPortfolio(name, tuple(sorted({minimums[c] for c in own})), tariffs, terms[0].tariff.pool))
         of_cell |= dict.fromkeys(own, number)
     for section, names in sections.items():
         for objection in _unknown_names(names, list(members)):
@@ -117,9 +109,7 @@ def _unknown_names(names: Iterable[str], known: list[str]) -> Iterable[str]:
         seen.add(name.casefold())
 
 
-def _check_mix(
-    name: str, cells: Mapping[Cell, Place], catalogue: Catalogue, merged: bool, log: FaultLog
-) -> None:
+def _check_mix(name: str, cells: Mapping[Cell, Place], catalogue: Catalogue, merged: bool, log: FaultLog) -> None:
     kinds: dict[str, dict[object, str]] = defaultdict(dict)
     for cell, place in cells.items():
         terms = catalogue.terms[cell.terms]
@@ -132,7 +122,9 @@ def _check_mix(
                 cell.in_payment, example
             )
         if not merged:
-            cause = "parts that the rules keep apart; split it, or give the reason under [merged] if they are insignificant"
+            cause = (
+                "parts that the rules keep apart; split it, or give the reason under [merged] if they are insignificant"
+            )
             kinds[cause].setdefault(minimum, f"{minimum}: {example}")
     for cause, examples in kinds.items():
         if len(examples) > 1:

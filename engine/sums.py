@@ -19,11 +19,11 @@ def exact_sums(values: Floats, groups: Integers, group_count: int) -> NDArray[An
     assert len(values) <= MOST_TERMS
     parts = np.zeros((group_count, 2), np.int64)
     _add_parts(np.ascontiguousarray(values, np.float64), groups, parts)
-    return parts[:, 0].astype(object) * (_COARSE * _FINE) + parts[:, 1].astype(object)
+    return np.asarray(parts[:, 0].astype(object) * (_COARSE * _FINE) + parts[:, 1].astype(object))
 
 
 def as_amounts(sums: NDArray[Any]) -> Floats:
-    return (sums / _FINE).astype(np.float64)
+    return np.asarray(sums / _FINE, np.float64)
 
 
 @kernel

@@ -68,9 +68,7 @@ def insured_share(benefits: Benefits, k: int, term: int) -> float:
 
 
 @formula
-def fill_tariff_values(
-    values: Records, cover: Any, benefits: Benefits, pricing: Pricing, table: Rates
-) -> None:
+def fill_tariff_values(values: Records, cover: Any, benefits: Benefits, pricing: Pricing, table: Rates) -> None:
     """U and ä at every anniversary, and V and W from the current policy year on.
 
     U_k = administration + v·(q_k·[death is covered] + (1 − q_k)·U_{k+1})

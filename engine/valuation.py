@@ -13,9 +13,7 @@ from suffisa.schemas.fields import MOST_YEARS
 
 
 class Valuation:
-    def __init__(
-        self, catalogue: Catalogue, returns: Mapping[str, Returns], scenarios: Sequence[Scenario]
-    ) -> None:
+    def __init__(self, catalogue: Catalogue, returns: Mapping[str, Returns], scenarios: Sequence[Scenario]) -> None:
         self.catalogue, self.returns, self.scenarios = catalogue, returns, scenarios
         self.closing, self.tables = catalogue.inputs.closing, catalogue.inputs.tables
         self.parameters = catalogue.inputs.parameters
@@ -29,17 +27,11 @@ class Valuation:
         if terms.basis.has_lapses and not in_payment:
             names["lapse"] = "lapse"
         vectors = self.returns[terms.tariff.pool]
-        returns = (
-            getattr(vectors, scenario.returns) if terms.product.follows_returns else vectors.best_estimate
-        )
+        returns = getattr(vectors, scenario.returns) if terms.product.follows_returns else vectors.best_estimate
         return Stress(returns, **{field: share * margins.get(name, 0.0) for field, name in names.items()})
 
     def _rates(
-        self,
-        table: str | None,
-        adjustments: tuple[Adjustment, ...],
-        since_issue: bool = False,
-        closes: bool = True,
+        self, table: str | None, adjustments: tuple[Adjustment, ...], since_issue: bool = False, closes: bool = True
     ) -> Rates:
         assert table is not None, "the catalogue has checked that each product's tables are named"
         year = self.closing.valuation_date.year

@@ -22,20 +22,12 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-ClosingPath = Annotated[
-    Path, typer.Argument(metavar="CLOSING", help="A closing's folder, or its closing.toml.")
-]
+ClosingPath = Annotated[Path, typer.Argument(metavar="CLOSING", help="A closing's folder, or its closing.toml.")]
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps with no Prefect server.")]
-Threads = Annotated[
-    int | None, typer.Option(min=1, max=1024, help="Threads to use; by default one for each core.")
-]
-FailOnShortfall = Annotated[
-    bool, typer.Option("--fail-on-shortfall", help="Exit with 3 if the closing does not pass.")
-]
+Threads = Annotated[int | None, typer.Option(min=1, max=1024, help="Threads to use; by default one for each core.")]
+FailOnShortfall = Annotated[bool, typer.Option("--fail-on-shortfall", help="Exit with 3 if the closing does not pass.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in the results folder.")]
-AllFaults = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Write every faulty row to this new CSV file.")
-]
+AllFaults = Annotated[Path | None, typer.Option(metavar="FILE", help="Write every faulty row to this new CSV file.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -111,6 +103,31 @@ def demo(
         write_demo(folder, policies, seed, overwrite=overwrite, threads=threads, progress=bars)
         bars.note(f"Wrote {folder / 'closing.toml'}. The insurer, its policies and its tables are made up.")
     run(folder, None, direct, threads, fail_on_shortfall, overwrite)
+
+
+@app.command()
+def returns(closing: ClosingPath, threads: Threads = None) -> None:
+    """Print each pool's two return vectors and each asset class's part: a table on a terminal, else CSV."""
+    from suffisa.flows import steps, terminal
+
+    with _refusals(), terminal.Bars() as bars:
+        table = steps.returns(closing, steps.Options(threads=threads, progress=bars)).table
+    terminal.show_returns(table)
+
+
+@app.command()
+def curve(
+    file: Annotated[Path, typer.Argument(help="A CSV with the columns maturity and rate.")],
+    llp: Annotated[float, typer.Option(help="The last liquid point, in years.")],
+    ufr: Annotated[float, typer.Option(help="The ultimate forward rate, as a fraction.")],
+    alpha: Annotated[float, typer.Option(help="The speed of convergence.")],
+    par: Annotated[bool, typer.Option("--par", help="The rates are par swap rates, not zero rates.")] = False,
+) -> None:
+    """Extend a curve by Smith-Wilson, and print its zero rates for the years 1 to 150."""
+    from suffisa.flows.curve import extended_curve
+
+    with _refusals():
+        print(extended_curve(file, llp, ufr, alpha, par).write_csv(float_precision=12), end="")
 
 
 @contextmanager

@@ -62,7 +62,6 @@ def run_as_tasks(run: Run, steps: Sequence[Callable[[Run], None]], errors: list[
 
     for number, step in enumerate(steps):
         task(
-            attempt,
             name=step.__name__,
             description=step.__doc__,
             cache_policy=NO_CACHE,
@@ -70,7 +69,7 @@ def run_as_tasks(run: Run, steps: Sequence[Callable[[Run], None]], errors: list[
             retries=len(RETRY_DELAYS),
             retry_delay_seconds=RETRY_DELAYS,
             retry_condition_fn=_should_retry,
-        )(number)
+        )(attempt)(number)
 
 
 def _may_pass(error: Exception) -> bool:

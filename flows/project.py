@@ -61,9 +61,7 @@ class Projector:
 
     def __call__(self, task: tuple[Checked, Path]) -> Valued:
         checked, target = task
-        present, local = np.unique(
-            [self.assignment.of_cell[cell] for cell in checked.cells], return_inverse=True
-        )
+        present, local = np.unique([self.assignment.of_cell[cell] for cell in checked.cells], return_inverse=True)
         batch = as_batch(checked, self.valuation.catalogue, local)
         projection = project_batch(batch, self.valuation)
         _refuse_overflow(checked, batch, projection.provisions)
@@ -73,9 +71,7 @@ class Projector:
         findings = _findings(checked, batch, amounts)
         del amounts["tariff_reserve"]
         amounts["rows"] = np.ones(len(batch))
-        sums = {
-            name: exact_sums(values, batch["sub_portfolio"], len(present)) for name, values in amounts.items()
-        }
+        sums = {name: exact_sums(values, batch["sub_portfolio"], len(present)) for name, values in amounts.items()}
         return Valued(present, sums, projection.cash_flows, findings, {target: sha256(target)})
 
     def _policies(self, batch: Batch, amounts: dict[str, Floats], present: Integers) -> pl.DataFrame:
@@ -102,9 +98,7 @@ class Projector:
 def add_up(valued: Iterable[Valued], sub_portfolios: int, scenarios: int) -> Totals:
     """Batches are added in their own order, so the result is the same for any number of threads."""
     sums: dict[str, NDArray[Any]] = {}
-    totals = Totals(
-        {}, np.zeros((sub_portfolios, scenarios, HORIZON_YEARS, len(CASH_FLOWS))), FaultLog(True), {}
-    )
+    totals = Totals({}, np.zeros((sub_portfolios, scenarios, HORIZON_YEARS, len(CASH_FLOWS))), FaultLog(True), {})
     for batch in valued:
         for name, part in batch.sums.items():
             sums.setdefault(name, np.zeros(sub_portfolios, object))[batch.sub_portfolios] += part
@@ -117,10 +111,8 @@ def add_up(valued: Iterable[Valued], sub_portfolios: int, scenarios: int) -> Tot
 
 def _refuse_overflow(checked: Checked, batch: Batch, provisions: Floats) -> None:
     if not -LARGEST < provisions.min() <= provisions.max() < LARGEST:
-        log, rows = FaultLog(), ~(np.abs(provisions) < LARGEST).all(axis=0)
-        cause = (
-            f"the provision passes {LARGEST:.0e}; check the row's amounts, the returns and the cost inflation"
-        )
+        log, rows = FaultLog(), np.asarray(~(np.abs(provisions) < LARGEST).all(axis=0))
+        cause = f"the provision passes {LARGEST:.0e}; check the row's amounts, the returns and the cost inflation"
         log.add_rows(None, cause, checked.with_files(batch.frame).filter(rows))
         log.refuse_if_any()
 

@@ -13,6 +13,7 @@ import polars as pl
 
 from suffisa.engine.blocks import CASH_FLOWS
 from suffisa.engine.departures import departures
+from suffisa.engine.implicit_rate import implicit_rate
 from suffisa.engine.jit import source_hash
 from suffisa.engine.minimum_test import minimum_test, verdict
 from suffisa.engine.valuation import Valuation
@@ -25,10 +26,13 @@ from suffisa.schemas.inputs import Inputs
 LIBRARIES = ("suffisa", "numba", "numpy", "pandera", "polars", "prefect", "pyarrow", "pydantic", "scipy")
 
 
-def write_results(folder: Path, valuation: Valuation, accepted: Accepted, totals: Totals) -> dict[str, Any]:
+def write_results(
+    folder: Path, valuation: Valuation, accepted: Accepted, totals: Totals, returns: pl.DataFrame
+) -> dict[str, Any]:
     """Apply the test and write all but the policies, the report and the manifest. Returns the control totals."""
     inputs = valuation.catalogue.inputs
     sub_portfolios = minimum_test(totals.sums, accepted.assignment, valuation)
+    sub_portfolios = sub_portfolios.with_columns(_rates(totals, accepted, valuation))
     control = _control_totals(accepted, sub_portfolios, inputs)
     summary = verdict(sub_portfolios, math.fsum(totals.sums["indexed_reserve"]), valuation)
     summary["departures"] = departures(inputs, accepted.used)
@@ -37,6 +41,7 @@ def write_results(folder: Path, valuation: Valuation, accepted: Accepted, totals
         "sub_portfolios": sub_portfolios,
         "cash_flows": _cash_flows(totals, sub_portfolios, valuation),
         "findings": findings,
+        "returns": returns,
     }
     for name, table in tables.items():
         with (folder / f"{name}.parquet").open("wb") as file:
@@ -47,12 +52,7 @@ def write_results(folder: Path, valuation: Valuation, accepted: Accepted, totals
 
 
 def write_manifest(
-    folder: Path,
-    out: Path,
-    inputs: Inputs,
-    hashes: dict[Path, str],
-    control: dict[str, Any],
-    timings: dict[str, float],
+    folder: Path, out: Path, inputs: Inputs, hashes: dict[Path, str], control: dict[str, Any], timings: dict[str, float]
 ) -> None:
     """`hashes` holds those of the inputs, and of the results that are hashed already."""
     results = sorted(path for path in folder.rglob("*") if path.is_file())
@@ -60,9 +60,7 @@ def write_manifest(
         "suffisa_format": FORMAT,
         "closing": Path(os.path.relpath(inputs.file.path, out)).as_posix(),
         "inputs": {file.name: hashes[file.path] for file in inputs.locator.files()},
-        "results": {
-            path.relative_to(folder).as_posix(): hashes.get(path) or sha256(path) for path in results
-        },
+        "results": {path.relative_to(folder).as_posix(): hashes.get(path) or sha256(path) for path in results},
         "parameter_set": {"name": inputs.parameters.name, "uses_examples": bool(inputs.parameters.examples)},
         "versions": {"python": platform.python_version(), "engine": source_hash()}
         | {name: version(name) for name in LIBRARIES},
@@ -79,12 +77,24 @@ def _control_totals(accepted: Accepted, sub_portfolios: pl.DataFrame, inputs: In
         valued = math.fsum(sub_portfolios[name]) if name in sub_portfolios.columns else None
         if valued is not None and not math.isclose(read, valued, rel_tol=1e-12, abs_tol=1e-4):
             raise RuntimeError(f"the control total {name} differs between reading and valuation")
-        control[name] = {
-            "read": read,
-            "valued": valued,
-            "ledger": getattr(inputs.closing.control_totals, name),
-        }
+        control[name] = {"read": read, "valued": valued, "ledger": getattr(inputs.closing.control_totals, name)}
     return control
+
+
+def _rates(totals: Totals, accepted: Accepted, valuation: Valuation) -> list[pl.Series]:
+    """Each sub-portfolio's mean technical rate, and its implicit rates on both return vectors."""
+    net_outgo = totals.cash_flows[..., 1:].sum(axis=3) - totals.cash_flows[..., 0]
+    weights = totals.sums["rate_weight"]
+    technical = np.divide(totals.sums["weighted_rate"], weights, out=np.full(len(weights), np.nan), where=weights > 0)
+    columns = [pl.Series("technical_rate", technical.round(8), nan_to_null=True)]
+    for name, vector in (("implicit_rate", "best_estimate"), ("implicit_rate_prudent", "prudent")):
+        scenario = [str(s.returns) for s in valuation.scenarios].index(vector)
+        rates = [
+            implicit_rate(flows[scenario], getattr(valuation.returns[part.pool], vector), valuation.closing.timing)
+            for flows, part in zip(net_outgo, accepted.assignment.sub_portfolios, strict=True)
+        ]
+        columns.append(pl.Series(name, rates, pl.Float64))
+    return columns
 
 
 def _cash_flows(totals: Totals, sub_portfolios: pl.DataFrame, valuation: Valuation) -> pl.DataFrame:
@@ -111,6 +121,11 @@ def _assumptions(valuation: Valuation, accepted: Accepted) -> dict[str, Any]:
         "parameters": {key: asdict(entry) for key, entry in parameters.entries.items()},
         "scenarios": [asdict(scenario) for scenario in valuation.scenarios],
         "returns": {pool: vectors.model_dump(mode="json") for pool, vectors in valuation.returns.items()},
+        "market": closing.market and closing.market.model_dump(mode="json", exclude_defaults=True, exclude={"curves"}),
+        "pools": {name: pool.model_dump(mode="json", exclude={"holdings"}) for name, pool in closing.pools.items()},
+        "curve_dates": {
+            currency: list(map(str, curves)) for currency, curves in valuation.catalogue.inputs.curves.items()
+        },
         "tariffs": {t.name: t.tariff.model_dump(mode="json", exclude_defaults=True) for t in accepted.used},
         "bases": {
             t.tariff.basis: closing.bases[t.tariff.basis].model_dump(mode="json", exclude_defaults=True)

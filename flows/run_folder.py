@@ -36,9 +36,7 @@ def read_run(run: str | os.PathLike[str]) -> Results:
     folder = Path(run)
     read_manifest(folder)
     tables = ("sub_portfolios", "policies", "cash_flows", "findings")
-    return Results(
-        read_json(folder / "summary.json"), *(scan_table(folder, name).collect() for name in tables)
-    )
+    return Results(read_json(folder / "summary.json"), *(scan_table(folder, name).collect() for name in tables))
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -55,9 +53,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 def scan_table(folder: Path, name: str) -> pl.LazyFrame:
     """A result table, which is one file or a folder of parts."""
     path = folder / f"{name}.parquet"
-    return pl.scan_parquet(
-        sorted(path.iterdir()) if path.is_dir() else path, glob=False, hive_partitioning=False
-    )
+    return pl.scan_parquet(sorted(path.iterdir()) if path.is_dir() else path, glob=False, hive_partitioning=False)
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -73,16 +69,12 @@ def check_target(out: Path, overwrite: bool) -> None:
     if not out.exists() or (out.is_dir() and not any(out.iterdir())):
         return
     if not (out / MANIFEST).is_file():
-        raise refusal(
-            str(out), "exists and does not hold a run, so it is never replaced; choose another --out"
-        )
+        raise refusal(str(out), "exists and does not hold a run, so it is never replaced; choose another --out")
     if not overwrite:
         raise refusal(str(out), "already holds a run; choose another --out, or add --overwrite")
     ours = {MANIFEST, *(name.split("/")[0] for name in read_manifest(out).get("results", ()))}
     if others := sorted(p.name for p in out.iterdir() if p.name not in ours and not p.name.startswith(".")):
-        raise refusal(
-            str(out), f"holds {', '.join(others[:5])} beside its run; move that out before --overwrite"
-        )
+        raise refusal(str(out), f"holds {', '.join(others[:5])} beside its run; move that out before --overwrite")
 
 
 @contextmanager

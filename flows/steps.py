@@ -17,6 +17,7 @@ from suffisa.engine.valuation import Valuation
 from suffisa.flows.ingest import Portfolio, open_portfolio
 from suffisa.flows.project import Projector, Totals, add_up
 from suffisa.flows.results import write_manifest, write_results
+from suffisa.flows.returns import PoolReturns, economy_of, pool_returns, pools_tied_to_contracts
 from suffisa.flows.run_folder import check_target, publish, work_folder
 from suffisa.flows.validate import Validator
 from suffisa.flows.whole_checks import Accepted, accept
@@ -53,12 +54,14 @@ class Run:
 
     portfolio: Portfolio
     accepted: Accepted
+    returns: PoolReturns
     valuation: Valuation
     totals: Totals
     control: dict[str, Any]
 
     def __init__(self, catalogue: Catalogue, work: Path, options: Options) -> None:
         self.catalogue, self.work, self.options = catalogue, work, options
+        self.economy = economy_of(catalogue.inputs)
         self.results = work / "results"
         self.workers: Workers = Threads(options.threads)
         self.faults = FaultLog(options.all_faults)
@@ -90,24 +93,23 @@ def validate(run: Run) -> None:
     """Check every row with Pandera, then the whole, and assign the sub-portfolios."""
     catalogue, faults, findings, batches = run.catalogue, FaultLog(run.options.all_faults), FaultLog(True), []
     faults.extend(run.faults)
-    validator = Validator(
-        catalogue, portfolio_rules(catalogue), run.portfolio.own_columns, run.work, faults.keep_all
-    )
-    for checked, part_faults, part_findings in run.each(
-        "validate", validator, list(enumerate(run.portfolio.parts))
-    ):
+    validator = Validator(catalogue, portfolio_rules(catalogue), run.portfolio.own_columns, run.work, faults.keep_all)
+    for checked, part_faults, part_findings in run.each("validate", validator, list(enumerate(run.portfolio.parts))):
         batches += checked
         faults.extend(part_faults)
         findings.extend(part_findings)
     run.accepted = accept(catalogue, batches, faults, findings)
 
 
+def derive_returns(run: Run) -> None:
+    """Take each pool's return vectors as given, or project its assets."""
+    run.returns = pool_returns(run.catalogue, run.economy, run.accepted.batches, run.workers.map)
+
+
 def project(run: Run) -> None:
     """Project every cover in every scenario, and add up by sub-portfolio."""
     inputs, accepted = run.catalogue.inputs, run.accepted
-    run.valuation = Valuation(
-        run.catalogue, inputs.closing.returns, minimum_test_scenarios(inputs.parameters)
-    )
+    run.valuation = Valuation(run.catalogue, run.returns.vectors, minimum_test_scenarios(inputs.parameters))
     tasks = list(zip(accepted.batches, _policy_files(run.results, len(accepted.batches)), strict=True))
     valued = run.each("project", Projector(run.valuation, accepted.assignment), tasks)
     run.totals = add_up(valued, len(accepted.assignment.sub_portfolios), len(run.valuation.scenarios))
@@ -115,7 +117,7 @@ def project(run: Run) -> None:
 
 def test(run: Run) -> None:
     """Apply the minimum test, the floor and the inflation reserve."""
-    run.control = write_results(run.results, run.valuation, run.accepted, run.totals)
+    run.control = write_results(run.results, run.valuation, run.accepted, run.totals, run.returns.table)
 
 
 def report(run: Run) -> None:
@@ -126,14 +128,12 @@ def report(run: Run) -> None:
         write_report(run.results)
 
 
-STEPS = (ingest, validate, project, test, report)
+STEPS = (ingest, validate, derive_returns, project, test, report)
 
 
 def load(closing: Path, options: Options) -> Catalogue:
     """Read and check closing.toml and its tables: all that can be refused before a server starts."""
-    return Catalogue(
-        load_inputs(closing, partial(objections, families=FAMILIES), options.all_faults), FAMILIES
-    )
+    return Catalogue(load_inputs(closing, partial(objections, families=FAMILIES), options.all_faults), FAMILIES)
 
 
 def check(closing: Path, options: Options) -> Accepted:
@@ -141,8 +141,19 @@ def check(closing: Path, options: Options) -> Accepted:
     catalogue = load(closing, options)
     with tempfile.TemporaryDirectory(prefix="suffisa-") as work:
         run = Run(catalogue, Path(work), options)
-        _directly(run, (ingest, validate))
+        _directly(run, (ingest, validate, derive_returns))
     return run.accepted
+
+
+def returns(closing: Path, options: Options) -> PoolReturns:
+    """The return vectors alone. The portfolio is read only for pools that follow their contracts."""
+    catalogue = load(closing, options)
+    with tempfile.TemporaryDirectory(prefix="suffisa-") as work:
+        run = Run(catalogue, Path(work), options)
+        if not pools_tied_to_contracts(catalogue.inputs):
+            return pool_returns(catalogue, run.economy, [], run.workers.map)
+        _directly(run, (ingest, validate, derive_returns))
+    return run.returns
 
 
 def close(closing: Path, out: Path | None, options: Options) -> Path:
@@ -158,9 +169,7 @@ def close(closing: Path, out: Path | None, options: Options) -> Path:
             from suffisa.flows.orchestration import run_as_flow
 
             run_as_flow(run, STEPS)
-        write_manifest(
-            run.results, out, catalogue.inputs, run.hashes | run.totals.hashes, run.control, run.timings
-        )
+        write_manifest(run.results, out, catalogue.inputs, run.hashes | run.totals.hashes, run.control, run.timings)
         publish(run.results, out, options.overwrite)
     return out
 

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from suffisa.flows.report.figures import money
+from suffisa.flows.report.figures import money, percent
 from suffisa.flows.run_folder import read_json, scan_table
 from suffisa.flows.steps import Progress
 
@@ -24,15 +24,8 @@ class Bars(Progress):
 
     def __init__(self) -> None:
         self._console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
-        columns = (
-            progress.SpinnerColumn(),
-            "{task.description}",
-            progress.BarColumn(),
-            progress.TimeElapsedColumn(),
-        )
-        self._bar = progress.Progress(
-            *columns, console=self._console, transient=True, disable=not sys.stderr.isatty()
-        )
+        columns = (progress.SpinnerColumn(), "{task.description}", progress.BarColumn(), progress.TimeElapsedColumn())
+        self._bar = progress.Progress(*columns, console=self._console, transient=True, disable=not sys.stderr.isatty())
         self._task, self._name = self._bar.add_task("load", total=None), ""
 
     def __enter__(self) -> Self:
@@ -54,14 +47,10 @@ class Bars(Progress):
 
 
 def show_findings(findings: pl.LazyFrame) -> None:
-    grouped = findings.group_by("file", "cause", maintain_order=True).agg(
-        pl.len(), pl.col("row").head(FIRST_ROWS)
-    )
+    grouped = findings.group_by("file", "cause", maintain_order=True).agg(pl.len(), pl.col("row").head(FIRST_ROWS))
     for file, cause, count, rows in grouped.head(MOST_LINES).collect().iter_rows():
         more = f" and {count - len(rows):,} more" if count > len(rows) else ""
-        where = (
-            "" if rows == [None] else f", {'row' if count == 1 else 'rows'} {', '.join(map(str, rows))}{more}"
-        )
+        where = "" if rows == [None] else f", {'row' if count == 1 else 'rows'} {', '.join(map(str, rows))}{more}"
         print(f"warning: {file}{where}: {cause}", file=sys.stderr)
 
 
@@ -69,9 +58,7 @@ def show_run(folder: Path) -> bool:
     """Print the verdicts, and tell whether the closing passes."""
     summary, currency = read_json(folder / "summary.json"), read_json(folder / "assumptions.json")["currency"]
     show_findings(scan_table(folder, "findings"))
-    parts = (
-        scan_table(folder, "sub_portfolios").sort("to_book", descending=True, maintain_order=True).collect()
-    )
+    parts = scan_table(folder, "sub_portfolios").sort("to_book", descending=True, maintain_order=True).collect()
     amounts = ("balance", "required", "held", "to_book")
     rows = [
         [
@@ -84,14 +71,11 @@ def show_run(folder: Path) -> bool:
     print_table(["Sub-portfolio", "Balance", "Required", "Held", "To book", "Verdict"], rows)
     if parts.height > MOST_LINES:
         print(f"and {parts.height - MOST_LINES:,} more in the report")
-    print(
-        f"\nThe closing {'passes' if summary['passed'] else 'does not pass'}. To book: {currency} {money(summary['to_book'], 2)}"
-    )
+    outcome = "passes" if summary["passed"] else "does not pass"
+    print(f"\nThe closing {outcome}. To book: {currency} {money(summary['to_book'], 2)}")
     if (inflation := summary["inflation_reserve"])["required"]:
         outcome = (
-            f"lacks {currency} {money(inflation['shortfall'], 2)} more"
-            if inflation["shortfall"]
-            else "is sufficient"
+            f"lacks {currency} {money(inflation['shortfall'], 2)} more" if inflation["shortfall"] else "is sufficient"
         )
         print(f"The inflation fund {outcome}.")
     for departure in summary["departures"]:
@@ -101,14 +85,26 @@ def show_run(folder: Path) -> bool:
     return bool(summary["passed"])
 
 
+def show_returns(table: pl.DataFrame) -> None:
+    if not sys.stdout.isatty():
+        print(table.write_csv(float_precision=10), end="")
+        return
+    for (pool, vector), rows in table.group_by("pool", "vector", maintain_order=True):
+        shown = rows.filter((pl.col("year") <= 15) | (pl.col("year") % 10 == 0) & (pl.col("year") <= 60))
+        columns = ["return", *(name for name in rows.columns[4:] if rows[name].abs().sum())]
+        lines = [[str(year), *map(percent, rates)] for year, *rates in shown.select("year", *columns).iter_rows()]
+        print_table(
+            ["Year", *(name.replace("_", " ").capitalize() for name in columns)],
+            lines,
+            f"\n{pool}: {vector.replace('_', ' ')}",
+        )
+    print("\nRedirect the output to get every year as CSV.")
+
+
 def print_table(header: list[str], rows: list[list[str]], title: str | None = None) -> None:
     """The first column to the left and the rest to the right. No figure is ever cut to fit."""
     table = Table(
-        box=box.SIMPLE_HEAD,
-        show_edge=False,
-        pad_edge=False,
-        title=title and Text(title),
-        title_justify="left",
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, title=title and Text(title), title_justify="left"
     )
     for number, name in enumerate(header):
         table.add_column(Text(name), justify="right" if number else "left", no_wrap=True)

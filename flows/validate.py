@@ -76,9 +76,7 @@ class Validator:
                 frame = typed(sheet, raw, self.catalogue.layout, log)
                 # A totals row has been taken out, so the run is refused and nothing need be carried.
                 own = sheet.others if frame.height == raw.height else {}
-                frame = frame.with_columns(
-                    self._own_column(raw, name, own.get(name)) for name in self.own_columns
-                )
+                frame = frame.with_columns(self._own_column(raw, name, own.get(name)) for name in self.own_columns)
                 if pending and sum(earlier.height for earlier in pending) + frame.height > BATCH_ROWS:
                     yield pl.concat(pending, how="diagonal", rechunk=len(pending) > 1)
                     pending = []
@@ -100,13 +98,9 @@ class Validator:
             frame, checked.cells = _with_cells(frame)
             checked.totals = _ledger_totals(frame)
             inputs = [
-                c.name
-                for c in self.catalogue.layout.columns
-                if c.name in present and c.kind not in ("text", "date")
+                c.name for c in self.catalogue.layout.columns if c.name in present and c.kind not in ("text", "date")
             ]
-            kept += dict.fromkeys(
-                ["cell", *DERIVED, *SECOND_LIFE, *inputs, *(OWN + name for name in self.own_columns)]
-            )
+            kept += dict.fromkeys(["cell", *DERIVED, *SECOND_LIFE, *inputs, *(OWN + name for name in self.own_columns)])
         with path.open("wb") as file:
             frame.select(kept).write_ipc(file)
         return checked

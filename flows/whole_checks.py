@@ -57,9 +57,7 @@ def _check_unique_ids(batches: Sequence[Checked], log: FaultLog) -> None:
     if suspects.is_empty():
         return
     is_suspect = pl.col("policy_id").hash().is_in(suspects.implode())
-    rows = pl.concat(
-        batch.with_files(batch.covers(["policy_id", ROW])).filter(is_suspect) for batch in batches
-    )
+    rows = pl.concat(batch.with_files(batch.covers(["policy_id", ROW])).filter(is_suspect) for batch in batches)
     is_first = rows["policy_id"].is_first_distinct()
     repeats = rows.filter(~is_first)
     listed = repeats if log.keep_all else repeats.head(FIRST_ROWS)
@@ -78,18 +76,15 @@ def _totals(batches: Sequence[Checked]) -> dict[str, float]:
 def _check_control_totals(catalogue: Catalogue, totals: dict[str, float], log: FaultLog) -> None:
     ledger = catalogue.inputs.closing.control_totals
     for name, found in totals.items():
-        expected, tolerance = (
-            getattr(ledger, name),
-            1e-6 if name in ("rows", "policies") else ledger.tolerance,
-        )
+        expected, tolerance = (getattr(ledger, name), 1e-6 if name in ("rows", "policies") else ledger.tolerance)
         if expected is not None and abs(found - expected) > tolerance:
             cause = f"the ledger has {expected:,.2f} and the portfolio {found:,.2f}, which is {found - expected:+,.2f}"
             log.add(catalogue.inputs.file.name, f"control_totals.{name}: {cause}")
 
 
 def _check_returns(catalogue: Catalogue, used: list[Terms], log: FaultLog) -> None:
-    pools = catalogue.inputs.closing.pools
+    pools = catalogue.inputs.closing.pool_names
     for pool, tariff in {terms.tariff.pool: terms.name for terms in used}.items():
         if pool not in pools:
-            cause = f"returns.{pool}: is missing, and the tariff {tariff} needs it{did_you_mean(pool, pools)}"
-            log.add(catalogue.inputs.file.name, cause)
+            cause = f"returns.{pool}: is missing, as is pools.{pool}, and the tariff {tariff} needs one"
+            log.add(catalogue.inputs.file.name, cause + did_you_mean(pool, pools))

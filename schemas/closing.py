@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from suffisa.parameters.loader import EXAMPLE_SET
+from suffisa.schemas.assets import Market, Pool
 from suffisa.schemas.columns import Column, Layout
 from suffisa.schemas.fields import (
     LOWER_CASE,
@@ -102,6 +103,8 @@ class Closing(Section):
     inflation_fund: Money = 0
     tables: dict[str, TableSource] = {}
     returns: dict[str, Returns] = {}
+    market: Market | None = None
+    pools: dict[str, Pool] = {}
     tariffs: Annotated[dict[str, Tariff], Field(min_length=1)]
     bases: dict[str, Basis]
     held: dict[str, Money] = {}
@@ -115,16 +118,12 @@ class Closing(Section):
     own_columns: Texts = ()
 
     @property
-    def pools(self) -> list[str]:
+    def pool_names(self) -> list[str]:
         """The pools of assets that have returns."""
-        return list(self.returns)
+        return [*self.returns, *self.pools]
 
     def layout(self, columns: tuple[Column, ...], **settings: Any) -> Layout:
         """How to read one of this closing's inputs."""
         return Layout(
-            columns,
-            valuation_date=self.valuation_date,
-            currency=self.currency,
-            **self.files.model_dump(),
-            **settings,
+            columns, valuation_date=self.valuation_date, currency=self.currency, **self.files.model_dump(), **settings
         )

@@ -104,9 +104,7 @@ def match_header(
     return ours, others
 
 
-def _check_absent(
-    file: str, ours: Mapping[str, int], others: list[str], layout: Layout, log: FaultLog
-) -> None:
+def _check_absent(file: str, ours: Mapping[str, int], others: list[str], layout: Layout, log: FaultLog) -> None:
     """A mistyped optional column would silently give way to its default, so a near name is refused."""
     spellings = {plain(name): name for name in others}
     for column in layout.columns:

@@ -22,9 +22,7 @@ NO_ZONE = (
 )
 
 _EXCEL_EPOCH = date(1899, 12, 30)
-_CLOCK = (
-    r"(?:[T ,]+(?P<clock>\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?)\s*(?P<zone>Z|UTC|[+-]\d\d(?::?\d\d)?|[AP]M)?)?"
-)
+_CLOCK = r"(?:[T ,]+(?P<clock>\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?)\s*(?P<zone>Z|UTC|[+-]\d\d(?::?\d\d)?|[AP]M)?)?"
 _FORMS = [
     re.compile(form + _CLOCK, re.IGNORECASE)
     for form in (
@@ -65,9 +63,7 @@ class DateStyle:
 
 def date_orders(cells: pl.Series) -> set[str]:
     """The orders, "dmy" or "mdy", that a column's dates with slashes or dashes leave no doubt about."""
-    parts = (
-        cells.str.extract_groups(r"^\s*(\d\d?)[-/](\d\d?)[-/]\d").struct.unnest().cast(pl.Int32, strict=False)
-    )
+    parts = cells.str.extract_groups(r"^\s*(\d\d?)[-/](\d\d?)[-/]\d").struct.unnest().cast(pl.Int32, strict=False)
     return {order for order, days in zip(("dmy", "mdy"), parts, strict=True) if (days > 12).any()}
 
 
@@ -119,9 +115,7 @@ def _day_of(written: date, clock: str | None, zone: str, style: DateStyle) -> da
     """A moment in UTC counts on its Swiss day; any other on the day that it shows."""
     if clock is None or zone in ("AM", "PM"):
         return written
-    moment = datetime.combine(
-        written, time.fromisoformat(clock.zfill(clock.index(":") % 2 + len(clock))), UTC
-    )
+    moment = datetime.combine(written, time.fromisoformat(clock.zfill(clock.index(":") % 2 + len(clock))), UTC)
     at_home = moment.astimezone(ZoneInfo(HOME_ZONE))
     if (zone or style.time_zone or "").upper() in ("Z", "UTC", "+00", "+0000", "+00:00"):
         return at_home.date()

@@ -100,9 +100,7 @@ class FaultLog:
         self._merge(cause, Fault(cause, places, count or rows.height))
         if self.keep_all:
             self.rows.append(
-                rows.select(
-                    file=FILE, row=ROW, column=pl.lit(column, pl.String), value=text, cause=pl.lit(cause)
-                )
+                rows.select(file=FILE, row=ROW, column=pl.lit(column, pl.String), value=text, cause=pl.lit(cause))
             )
 
     def extend(self, other: "FaultLog") -> None:

@@ -52,9 +52,7 @@ def _as_list(value: Any) -> Any:
 
 
 def _as_text(value: Any) -> Any:
-    return (
-        str(value).strip() if isinstance(value, str | int | float) and not isinstance(value, bool) else value
-    )
+    return str(value).strip() if isinstance(value, str | int | float) and not isinstance(value, bool) else value
 
 
 def _as_date(value: Any) -> date:

@@ -97,7 +97,7 @@ class Locator:
     def _folder_files(self, folder: Path) -> list[Path]:
         """A folder's data files. One of an unknown kind is refused, since it may hold policies."""
         paths = [
-            Path(top, name) for top, _, names in os.walk(folder, _stop, followlinks=True) for name in names
+            Path(top, name) for top, _, names in os.walk(folder, onerror=_stop, followlinks=True) for name in names
         ]
         paths = [path for path in paths if not _is_aside(path, folder) and not _is_note(path)]
         for path in paths:

@@ -2,12 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
+
+import polars as pl
 
 from suffisa.parameters.loader import SHIPPED_SETS, ParameterError, ParameterSet, own_set, shipped_set
 from suffisa.schemas.closing import Closing
+from suffisa.schemas.curves import Quotes, read_month_ends
 from suffisa.schemas.faults import FaultLog, did_you_mean, refusal
 from suffisa.schemas.files import InputFile, Locator
+from suffisa.schemas.holdings import FIXED_INCOME, read_holdings
 from suffisa.schemas.tables import Table, load_table
 from suffisa.schemas.toml_file import as_model, read_toml
 
@@ -23,6 +28,8 @@ class Inputs:
     tables: dict[str, Table]
     policy_files: list[InputFile]
     locator: Locator
+    holdings: dict[str, pl.DataFrame]
+    curves: dict[str, dict[date, Quotes]]
 
 
 def load_inputs(path: Path, check: Callable[[Closing], list[str]], keep_all: bool = False) -> Inputs:
@@ -38,6 +45,7 @@ def load_inputs(path: Path, check: Callable[[Closing], list[str]], keep_all: boo
         log.add(file.name, objection)
     with log.collecting():
         parameters = _parameters(closing.parameters, locator, file.name)
+        holdings, curves = _assets(closing, parameters, locator, file.name, keep_all)
     for name in closing.tables:
         with log.collecting():
             tables[name] = load_table(name, closing, locator, keep_all)
@@ -45,7 +53,30 @@ def load_inputs(path: Path, check: Callable[[Closing], list[str]], keep_all: boo
         with log.collecting():
             policy_files += locator.many(reference)
     log.refuse_if_any()
-    return Inputs(file, closing, parameters, tables, list(dict.fromkeys(policy_files)), locator)
+    return Inputs(file, closing, parameters, tables, list(dict.fromkeys(policy_files)), locator, holdings, curves)
+
+
+def _assets(
+    closing: Closing, parameters: ParameterSet, locator: Locator, closing_file: str, keep_all: bool
+) -> tuple[dict[str, pl.DataFrame], dict[str, dict[date, Quotes]]]:
+    """Each pool's holdings, and the month-end curves of every currency in which they earn interest."""
+    if not closing.pools:
+        return {}, {}
+    if closing.market is None:
+        raise refusal(closing_file, "market: is missing, and [pools] needs its curves")
+    if not all(f"T3.{closing.currency}.{key}" in parameters for key in ("llp", "ufr", "alpha")):
+        raise refusal(closing_file, f"currency: {closing.currency} is not in table T3 of the parameter set")
+    log, holdings, currencies = FaultLog(keep_all), {}, {closing.currency}
+    for name, pool in closing.pools.items():
+        if name in closing.returns:
+            log.add(closing_file, f"pools.{name}: its returns are also given under [returns.{name}]; keep one")
+        with log.collecting():
+            holdings[name] = read_holdings(locator.one(pool.holdings), name, closing, parameters, keep_all)
+            currencies |= set(holdings[name].filter(pl.col("kind").is_in([*FIXED_INCOME, "convertibles"]))["currency"])
+    with log.collecting():
+        curves = read_month_ends(locator.one(closing.market.curves), closing, sorted(currencies), parameters, keep_all)
+    log.refuse_if_any()
+    return holdings, curves
 
 
 def _parameters(reference: str, locator: Locator, closing_file: str) -> ParameterSet:

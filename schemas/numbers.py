@@ -30,9 +30,7 @@ def decimal_marks(cells: pl.Series) -> set[str]:
     return {mark for mark, rows in seen.items() if rows.any()}
 
 
-def parse_numbers(
-    cells: pl.Series, kind: Kind, decimal_mark: str | None, currency: str
-) -> tuple[pl.Series, pl.Series]:
+def parse_numbers(cells: pl.Series, kind: Kind, decimal_mark: str | None, currency: str) -> tuple[pl.Series, pl.Series]:
     """The numbers in stripped text (null where there is none), and where a cell is ambiguous."""
     numbers = cells.cast(pl.Float64, strict=False)
     written_out = numbers.is_null() & cells.str.contains(r"\d")

@@ -69,11 +69,7 @@ def common_rules(valuation_date: date) -> list[Rule]:
         between("end_age", 0, MOST_YEARS),
         frequency_rule("premium_frequency"),
         born_by_issue_rule("birth_date"),
-        Rule(
-            "issue_date",
-            f"is after the valuation date, {valuation_date}",
-            pl.col("issue_date") > valuation_date,
-        ),
+        Rule("issue_date", f"is after the valuation date, {valuation_date}", pl.col("issue_date") > valuation_date),
         Rule(
             "premium_years",
             "runs past the term",

@@ -57,9 +57,7 @@ def _typed(sheet: Sheet, raw: pl.DataFrame, layout: Layout, log: FaultLog) -> pl
     return raw.select(FILE, ROW).with_columns(series)
 
 
-def _column(
-    sheet: Sheet, raw: pl.DataFrame, column: Column, layout: Layout, log: FaultLog
-) -> list[pl.Series]:
+def _column(sheet: Sheet, raw: pl.DataFrame, column: Column, layout: Layout, log: FaultLog) -> list[pl.Series]:
     cells = raw[sheet.ours[column.name]]
     parsed = parse(cells, column, sheet.styles.get(column.name, Style()), layout)
     values = parsed.values.alias(column.name)
@@ -93,14 +91,10 @@ def _shown(raw: pl.DataFrame, cells: pl.Series, rows: pl.Series, log: FaultLog) 
 def _totals_rows(sheet: Sheet, raw: pl.DataFrame, frame: pl.DataFrame, layout: Layout) -> pl.Series:
     """Rows that lack a required value, and either say "Total" or hold nothing but amounts."""
     required = [column for column in layout.columns if column.required]
-    incomplete = frame.select(
-        pl.any_horizontal(False, *(pl.col(c.name).is_null() for c in required))
-    ).to_series()
+    incomplete = frame.select(pl.any_horizontal(False, *(pl.col(c.name).is_null() for c in required))).to_series()
     fields = [*sheet.ours.values(), *sheet.others.values()]
     texts = [field for field in fields if raw.schema[field] == pl.String][:3]
-    labelled = raw.select(
-        pl.any_horizontal(False, *(pl.col(f).str.contains(_TOTALS) for f in texts))
-    ).to_series()
+    labelled = raw.select(pl.any_horizontal(False, *(pl.col(f).str.contains(_TOTALS) for f in texts))).to_series()
     labels = [pl.col(c.name).is_null() for c in required if c.kind not in ("amount", "rate", "whole")]
     amounts = [pl.col(c.name).is_not_null() for c in required if c.kind == "amount"]
     bare = pl.all_horizontal(len(labels) > 2, *labels) & pl.any_horizontal(False, *amounts)

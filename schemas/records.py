@@ -39,9 +39,7 @@ def text_batches(
                 pads = True
             kept.append((number, cells))
         log.add_rows(None, "the row has more cells than the header", _places(too_long))
-        short.add_rows(
-            None, "the row has fewer cells than the header; is the file cut short?", _places(too_short)
-        )
+        short.add_rows(None, "the row has fewer cells than the header; is the file cut short?", _places(too_short))
         total += len(kept)
         if kept:
             numbers, rows = zip(*kept, strict=True)

@@ -51,9 +51,7 @@ def validate(
     conditions = [_on_readable_cells(rule, frame) for rule in rules]
     checks: dict[str, list[pandera.Check]] = {column.name: [] for column in columns}
     for number, rule in enumerate(rules):
-        checks[rule.column].append(
-            pandera.Check(_never(conditions[number]), name=str(number), error=rule.cause)
-        )
+        checks[rule.column].append(pandera.Check(_never(conditions[number]), name=str(number), error=rule.cause))
     schema = pandera.DataFrameSchema(
         {column.name: pandera.Column(column.dtype, checks[column.name], nullable=True) for column in columns}
     )
@@ -66,9 +64,7 @@ def validate(
             raise
         for number in sorted(int(error.check.name) for error in errors.schema_errors):
             rule = rules[number]
-            _log_rows(
-                frame, rule, conditions[number], findings if rule.only_warns and findings is not None else log
-            )
+            _log_rows(frame, rule, conditions[number], findings if rule.only_warns and findings is not None else log)
 
 
 def _on_readable_cells(rule: Rule, frame: pl.DataFrame) -> pl.Expr:
@@ -88,6 +84,8 @@ def _log_rows(frame: pl.DataFrame, rule: Rule, broken: pl.Expr, log: FaultLog) -
     listed = needed[rows if log.keep_all else rows.head(FIRST_ROWS)]
     listed = listed.select(FILE, ROW, shown.alias(VALUE))
     if rule.known:
-        hinted = {value: value + did_you_mean(value, rule.known) for value in listed[VALUE].head(FIRST_ROWS)}
+        hinted = {
+            value: value + did_you_mean(value, rule.known) for value in listed[VALUE].head(FIRST_ROWS).drop_nulls()
+        }
         listed = listed.with_columns(pl.col(VALUE).replace(hinted))
     log.add_rows(rule.column, rule.cause, listed, len(rows))

@@ -50,9 +50,7 @@ class Sheet:
     def rows(self) -> int:
         return sum(self.row_groups)
 
-    def batches(
-        self, groups: range | None = None, fields: Sequence[str] | None = None
-    ) -> Iterator[pl.DataFrame]:
+    def batches(self, groups: range | None = None, fields: Sequence[str] | None = None) -> Iterator[pl.DataFrame]:
         """The raw cells of some row groups, with ROW as the user counts it."""
         groups = range(len(self.row_groups)) if groups is None else groups
         fields = [*self.ours.values(), *self.others.values()] if fields is None else fields
@@ -68,9 +66,7 @@ class Sheet:
 
     def _frames(self, groups: range, stored: list[str]) -> Iterator[pl.DataFrame]:
         source = self.parquet if isinstance(self.parquet, Path) else io.BytesIO(self.parquet)
-        with pq.ParquetFile(
-            source, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True
-        ) as file:
+        with pq.ParquetFile(source, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True) as file:
             for batch in file.iter_batches(BATCH_ROWS, list(groups), stored, use_threads=False):
                 yield pl.DataFrame(batch)
 
@@ -95,9 +91,7 @@ def open_sheet(file: InputFile, layout: Layout, log: FaultLog, copy: Path | None
     _match(file, header, layout, log)  # Before the rows: a wrong file is refused without reading it all.
     parquet = _copy(text_batches(file.name, header, records, log, padded=not workbook), header, copy)
     # Where commas part the cells, a point is the decimal mark unless the file shows otherwise.
-    return _with_styles(
-        _describe(file, parquet, header, layout, log), layout, "." if delimiter == "," else None
-    )
+    return _with_styles(_describe(file, parquet, header, layout, log), layout, "." if delimiter == "," else None)
 
 
 @contextmanager
@@ -105,22 +99,14 @@ def _as_refusal(name: str) -> Iterator[None]:
     """Damaged data is bad input. A fault of the disk or the network has an error number, and passes."""
     try:
         yield
-    except (
-        pa.ArrowException,
-        pl.exceptions.PolarsError,
-        pl.exceptions.PanicException,
-        OSError,
-        ValueError,
-    ) as error:
+    except (pa.ArrowException, pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError) as error:
         if isinstance(error, InputError) or getattr(error, "errno", None):
             raise
         cause = str(error).splitlines()[0] if str(error) else type(error).__name__
         raise refusal(name, f"is not a whole Parquet file; it is truncated or damaged ({cause})") from error
 
 
-def _match(
-    file: InputFile, header: list[str], layout: Layout, log: FaultLog
-) -> tuple[dict[str, int], dict[str, int]]:
+def _match(file: InputFile, header: list[str], layout: Layout, log: FaultLog) -> tuple[dict[str, int], dict[str, int]]:
     faults = FaultLog()
     stored = {name.casefold() for name in header}
     folders = [key for key, _ in file.partition if key.casefold() not in stored]
@@ -131,9 +117,7 @@ def _match(
 
 def _copy(batches: Iterator[pl.DataFrame], header: list[str], path: Path | None) -> Path | bytes:
     width = max(position + 1 for position, name in enumerate(header) if name.strip())
-    schema = pa.schema(
-        [*((str(position), pa.large_string()) for position in range(width)), (ROW, pa.int64())]
-    )
+    schema = pa.schema([*((str(position), pa.large_string()) for position in range(width)), (ROW, pa.int64())])
     target = path or io.BytesIO()
     with pq.ParquetWriter(target, schema, compression="lz4", write_statistics=False) as writer:
         for batch in batches:
@@ -141,13 +125,8 @@ def _copy(batches: Iterator[pl.DataFrame], header: list[str], path: Path | None)
     return target if isinstance(target, Path) else target.getvalue()
 
 
-def _describe(
-    file: InputFile, parquet: Path | bytes, header: list[str] | None, layout: Layout, log: FaultLog
-) -> Sheet:
-    with (
-        _as_refusal(file.name),
-        pq.ParquetFile(parquet if isinstance(parquet, Path) else io.BytesIO(parquet)) as data,
-    ):
+def _describe(file: InputFile, parquet: Path | bytes, header: list[str] | None, layout: Layout, log: FaultLog) -> Sheet:
+    with _as_refusal(file.name), pq.ParquetFile(parquet if isinstance(parquet, Path) else io.BytesIO(parquet)) as data:
         groups = tuple(data.metadata.row_group(n).num_rows for n in range(data.num_row_groups))
         fields = [name for name in data.schema_arrow.names if not name.startswith("__index_level_")]
         names = fields if header is None else header
@@ -157,10 +136,7 @@ def _describe(
         raise refusal(file.name, f"has a column {ROW}, a name that is reserved")
     stored = {name.casefold() for name in names}
     partition = {key: value for key, value in file.partition if key.casefold() not in stored}
-    fields = [
-        *(fields if header is None else map(str, range(len(header)))),
-        *(f"={key}" for key in partition),
-    ]
+    fields = [*(fields if header is None else map(str, range(len(header)))), *(f"={key}" for key in partition)]
     return Sheet(
         name=file.name if file.sheet is None else f"{file.name}#{file.sheet}",
         parquet=parquet,
@@ -177,11 +153,7 @@ def _describe(
 def _with_styles(sheet: Sheet, layout: Layout, usual_mark: str | None) -> Sheet:
     """Survey the text columns. A column settles its own date order; a file may settle a decimal mark."""
     kinds = {column.name: column.kind for column in layout.columns}
-    text = {
-        name: field
-        for name, field in sheet.ours.items()
-        if sheet.dtypes.get(field) in (pl.String, pl.Categorical)
-    }
+    text = {name: field for name, field in sheet.ours.items() if sheet.dtypes.get(field) in (pl.String, pl.Categorical)}
     marks: dict[str, set[str]] = {name: set() for name in text if kinds[name] in ("amount", "rate", "whole")}
     orders: dict[str, set[str]] = {name: set() for name in text if kinds[name] == "date"}
     if marks or orders:

@@ -23,9 +23,7 @@ _MEN = ("men", "male", "males", "m", "man", "h", "männer", "maenner", "mann", "
 _WOMEN = ("women", "female", "females", "f", "woman", "w", "frauen", "frau", "femmes", "femme")
 _WIDE = (
     Column("men", "rate", aliases=(*_MEN, *(f"{q}_{word}" for word in _MEN for q in ("q", "qx", "rate")))),
-    Column(
-        "women", "rate", aliases=("qy", *_WOMEN, *(f"{q}_{w}" for w in _WOMEN for q in ("q", "qx", "rate")))
-    ),
+    Column("women", "rate", aliases=("qy", *_WOMEN, *(f"{q}_{w}" for w in _WOMEN for q in ("q", "qx", "rate")))),
     Column("trend_men", "rate", aliases=tuple(n for w in _MEN for n in (f"trend_{w}", f"{w}_trend"))),
     Column("trend_women", "rate", aliases=tuple(n for w in _WOMEN for n in (f"trend_{w}", f"{w}_trend"))),
 )
@@ -70,9 +68,7 @@ def _tabular(file: InputFile, source: TableSource | None, closing: Closing, keep
     known = [column.name for column in columns]
     for name in names:
         if name not in known:
-            raise refusal(
-                file.name, f"its `columns` name {name}, which no table has{did_you_mean(name, known)}"
-            )
+            raise refusal(file.name, f"its `columns` name {name}, which no table has{did_you_mean(name, known)}")
     layout = closing.layout(columns, names=names, others=closing.own_columns)
     frame, sheet = read_whole(file, layout, keep_all=keep_all)
     present = set(sheet.ours)

@@ -42,7 +42,7 @@ class Table:
     @cached_property
     def last_ages(self) -> Integers:
         """By sex; −1 where the table lacks that sex."""
-        known = ~np.isnan(self.rates).all(axis=(1, 2))
+        known = np.asarray(~np.isnan(self.rates).all(axis=(1, 2)))
         return np.array([np.flatnonzero(ages).max(initial=-1) for ages in known])
 
     @cached_property
@@ -57,7 +57,7 @@ class Table:
     @property
     def span(self) -> str:
         """The ages that it covers, for a message."""
-        known = ~np.isnan(self.rates).all(axis=(1, 2))
+        known = np.asarray(~np.isnan(self.rates).all(axis=(1, 2)))
         spans = [f"{a.min()} to {a.max()}" if (a := np.flatnonzero(ages)).size else "none" for ages in known]
         return spans[0] if spans[0] == spans[1] else f"men {spans[0]}, women {spans[1]}"
 
@@ -72,9 +72,7 @@ def load_table(name: str, closing: Closing, locator: Locator, keep_all: bool = F
     if source.improvement and table.is_generational:
         raise refusal(file, f"has its own years or trend, so tables.{name}.improvement cannot apply")
     if (table.trend is not None or source.improvement is not None) != (source.base_year is not None):
-        lacks = (
-            "has no trend column, so there is no use for" if source.base_year else "has a trend, which needs"
-        )
+        lacks = "has no trend column, so there is no use for" if source.base_year else "has a trend, which needs"
         raise refusal(file, f"{lacks} tables.{name}.base_year")
     table = replace(table, base_year=source.base_year or 0)
     if source.improvement:
@@ -102,15 +100,11 @@ def _dense(rows: pl.DataFrame, keep_all: bool) -> Table:
 
 def _check_ages(rated: pl.DataFrame, keys: list[str], log: FaultLog) -> None:
     step = pl.col("age").diff().over(keys or pl.lit(0))
-    ordered = (
-        rated.sort(*keys, "age", maintain_order=True).with_columns(step=step).sort(ROW, maintain_order=True)
-    )
+    ordered = rated.sort(*keys, "age", maintain_order=True).with_columns(step=step).sort(ROW, maintain_order=True)
     doubles = ordered.filter(pl.col("step") == 0).with_columns(pl.col("age").alias(VALUE))
     log.add_rows("age", "stands twice in the table", doubles)
     gap = pl.format("{}, with no rate for age {}", "age", pl.col("age") - pl.col("step") + 1)
-    log.add_rows(
-        "age", "follows a gap in the table", ordered.filter(pl.col("step") > 1).with_columns(gap.alias(VALUE))
-    )
+    log.add_rows("age", "follows a gap in the table", ordered.filter(pl.col("step") > 1).with_columns(gap.alias(VALUE)))
 
 
 def _check_axes(rated: pl.DataFrame, keys: list[str], log: FaultLog) -> None:
@@ -124,15 +118,10 @@ def _check_axes(rated: pl.DataFrame, keys: list[str], log: FaultLog) -> None:
         for (sex,), part in rated.group_by("sex", maintain_order=True):
             if missing := wanted - set(part[key]):
                 origin = "; durations count from 0" if min(missing) == 0 else ""
-                log.add(
-                    file,
-                    f"has a gap: no rates for {key} {min(missing)}{f', sex {sex}' if sex else ''}{origin}",
-                )
+                log.add(file, f"has a gap: no rates for {key} {min(missing)}{f', sex {sex}' if sex else ''}{origin}")
     age = pl.col("age")
     ends = (
-        rated.group_by("sex", "duration", "year")
-        .agg(first=age.min(), last=age.max())
-        .sort("year", "sex", "duration")
+        rated.group_by("sex", "duration", "year").agg(first=age.min(), last=age.max()).sort("year", "sex", "duration")
     )
     first, last = pl.col("first"), pl.col("last")
     ragged = (first > first.min().over("sex", "duration")) | (last < last.max().over("sex", "duration"))

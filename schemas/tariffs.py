@@ -8,10 +8,12 @@ from suffisa.schemas.fields import (
     Interest,
     Loading,
     Money,
+    Number,
     Section,
     Share,
     Text,
     Whole,
+    YearlyInterest,
     YearlyShares,
     Years,
     within,
@@ -19,6 +21,24 @@ from suffisa.schemas.fields import (
 
 Business = Literal["individual", "group"]
 BUSINESSES: tuple[Business, ...] = ("individual", "group")
+
+
+Offset = Annotated[Whole, within(-10, 10, fraction=False)]
+ConversionRate = Annotated[Number, within(0, 0.2)]
+
+
+class ConversionRates(Section):
+    """For retirement `years` after the reference age, or before it if negative."""
+
+    years: Offset = 0
+    mandatory: ConversionRate
+    extra: ConversionRate
+    legal: ConversionRate | None = None
+
+
+class Retirement(Section):
+    years: Offset = 0
+    share: Share
 
 
 class Tariff(Section):
@@ -40,6 +60,15 @@ class Tariff(Section):
     in_arrears: bool = False
     refund: bool = False
 
+    disability_incidence: Text | None = None
+    disability_exit: Text | None = None
+    mean_degree: Share = 1
+
+    fund_charge: Loading = 0
+    policy_fee: Money = 0
+
+    conversion_rates: tuple[ConversionRates, ...] = ()
+
     @property
     def pool(self) -> str:
         """The key of the return vectors that discount this tariff's covers (directive, 7.2.1)."""
@@ -51,6 +80,10 @@ class RiskClass(Section):
 
     mortality: Text | None = None
     mortality_factor: Factor | None = None
+    disability_incidence: Text | None = None
+    incidence_factor: Factor | None = None
+    disability_exit: Text | None = None
+    exit_factor: Factor | None = None
 
 
 class BySex(Section):
@@ -73,6 +106,24 @@ class Basis(Section):
     married: Text | None = None
     spouse_age_difference: BySex | None = None
 
+    disability_incidence: Text | None = None
+    incidence_factor: Factor = 1
+    disability_exit: Text | None = None
+    exit_factor: Factor = 1
+    mean_degree: Share = 1
+
+    fund_return: YearlyInterest = (0,)
+
+    take_up: Share | None = None
+    retirement: tuple[Retirement, ...] = (Retirement(share=1),)
+    spouse_pension: Share | None = None
+    mandatory_interest: YearlyInterest | None = None
+    confederation_yields: YearlyInterest | None = None
+    extra_interest: YearlyInterest | None = None
+    salary_growth: Interest = 0
+    buy_in: Share = 0
+    conversion_horizon: Years | None = None
+
     def of_class(self, name: str) -> "Basis":
         return self.model_copy(update=self.classes[name].model_dump(exclude_none=True))
 
@@ -85,5 +136,13 @@ class Basis(Section):
         return any(self.surrender) or any(self.paid_up)
 
 
-TABLE_KEYS = ("tariff.table", "basis.mortality", "basis.married")
+TABLE_KEYS = (
+    "tariff.table",
+    "basis.mortality",
+    "basis.married",
+    "tariff.disability_incidence",
+    "basis.disability_incidence",
+    "tariff.disability_exit",
+    "basis.disability_exit",
+)
 """The keys that name a table."""

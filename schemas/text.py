@@ -68,9 +68,7 @@ def csv_records(file: InputFile, layout: Layout) -> tuple[str, Iterator[Record]]
 
 def _cells_of(line: str, delimiter: str) -> list[str]:
     try:
-        return (
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) if line.strip() else []
-        )
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) if line.strip() else []
     except (csv.Error, ValueError):
         return []
 

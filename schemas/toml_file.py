@@ -25,9 +25,7 @@ def read_toml(file: InputFile) -> dict[str, Any]:
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip()[:120] if place else ""
-        raise refusal(
-            file.name, f"is not valid TOML: {error}{line and ': '}{line}{_syntax_hint(line)}"
-        ) from error
+        raise refusal(file.name, f"is not valid TOML: {error}{line and ': '}{line}{_syntax_hint(line)}") from error
 
 
 def as_model(model: type[Model], document: dict[str, Any], file: str) -> Model:
@@ -76,9 +74,7 @@ def _cause(model: type[BaseModel], error: ErrorDetails) -> str:
         return f"has more than the limit of {error['ctx']['max_length']} entries"
     if error["type"] == "too_short":
         return "is empty"
-    expected = re.sub(
-        r"a valid dictionary.*", "a table of keys", error["msg"].replace("Input should", "should")
-    )
+    expected = re.sub(r"a valid dictionary.*", "a table of keys", error["msg"].replace("Input should", "should"))
     return f"{str(error['input'])[:80]!r} {expected[0].lower()}{expected[1:]}"
 
 

@@ -18,9 +18,7 @@ UNPACKED_LIMIT = 1 << 30
 SIDE_PART_LIMIT = 1 << 27
 """For the parts that are held in memory whole, such as shared strings and styles."""
 _MOST_ROWS = 1 << 20
-_UNCALCULATED = re.compile(
-    rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
-)
+_UNCALCULATED = re.compile(rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
 
 
 def workbook_records(file: InputFile, layout: Layout) -> Iterator[Record]:
@@ -41,9 +39,7 @@ def workbook_records(file: InputFile, layout: Layout) -> Iterator[Record]:
             cells = [_text(cell, position in numeric) for position, cell in enumerate(row)]
             if number == header_row:
                 columns = (kinds.get(known.get(plain(cell), "")) for cell in cells)
-                numeric = {
-                    position for position, kind in enumerate(columns) if kind in ("amount", "whole", "rate")
-                }
+                numeric = {position for position, kind in enumerate(columns) if kind in ("amount", "whole", "rate")}
             yield number, cells
 
 
@@ -55,9 +51,7 @@ def _as_refusal(file: InputFile) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        raise refusal(
-            file.name, f"is not a readable xlsx workbook ({type(error).__name__}: {error})"
-        ) from error
+        raise refusal(file.name, f"is not a readable xlsx workbook ({type(error).__name__}: {error})") from error
 
 
 def _check_package(file: InputFile) -> None:
@@ -65,9 +59,7 @@ def _check_package(file: InputFile) -> None:
         parts = package.infolist()
         side_parts = [part for part in parts if "worksheets/" not in part.filename]
         if sum(part.file_size for part in parts) > UNPACKED_LIMIT:
-            raise refusal(
-                file.name, f"unpacks to more than the limit of {UNPACKED_LIMIT >> 20} MiB; use Parquet"
-            )
+            raise refusal(file.name, f"unpacks to more than the limit of {UNPACKED_LIMIT >> 20} MiB; use Parquet")
         if sum(part.file_size for part in side_parts) > SIDE_PART_LIMIT:
             raise refusal(file.name, f"its texts and styles pass the limit of {SIDE_PART_LIMIT >> 20} MiB")
         for part in parts:
@@ -81,9 +73,7 @@ def _check_calculated(file: InputFile, sheet_path: str) -> None:
         tail = b""
         while chunk := stream.read(1 << 22):
             if b"<f" in tail + chunk and (match := _UNCALCULATED.search(tail + chunk)):
-                cause = (
-                    f"the formula in {match[1].decode()} has no saved result; open the workbook and save it"
-                )
+                cause = f"the formula in {match[1].decode()} has no saved result; open the workbook and save it"
                 raise refusal(file.name, cause)
             tail = chunk[-10_000:]
 

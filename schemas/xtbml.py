@@ -42,9 +42,7 @@ def read_xtbml(file: InputFile, *, scale: bool) -> pl.DataFrame:
 def _check_content(file: InputFile, root: Element, scale: bool) -> None:
     content = root.find("ContentClassification/ContentType")
     if content is not None and (content.get("tc") == _PROJECTION_SCALE) != scale:
-        cause = (
-            "is not an improvement scale" if scale else "is an improvement scale; name it as `improvement`"
-        )
+        cause = "is not an improvement scale" if scale else "is an improvement scale; name it as `improvement`"
         raise refusal(file.name, cause)
     if any(float(factor.text or 0) for factor in root.iter("ScalingFactor")):
         raise refusal(file.name, "has a ScalingFactor other than 0; save it with plain rates")

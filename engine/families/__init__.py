@@ -1,8 +1,12 @@
 """The product families. Each is a module with its products, columns, rules and kernel."""
 
-from suffisa.engine.families import annuity, capital
+from suffisa.engine.families import active_lives, annuity, capital, disability, old_age_savings, unit_linked
 
 FAMILIES = (
     capital.FAMILY,
     annuity.FAMILY,
+    disability.FAMILY,
+    active_lives.FAMILY,
+    unit_linked.FAMILY,
+    old_age_savings.FAMILY,
 )

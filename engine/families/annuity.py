@@ -63,9 +63,7 @@ PRODUCTS = (
 
 def objections(terms: Terms) -> list[str]:
     if terms.is_collective and terms.basis.spouse_age_difference is None:
-        return [
-            f"{terms.path('basis.spouse_age_difference')}: is missing, and a collective reversion needs it"
-        ]
+        return [f"{terms.path('basis.spouse_age_difference')}: is missing, and a collective reversion needs it"]
     return []
 
 
@@ -80,17 +78,9 @@ def rules(catalogue: Catalogue) -> list[Rule]:
             (guarantee < 0) | (deferral + guarantee > MOST_YEARS),
         ),
         Rule(
-            "deferral_years",
-            "leaves no year of payment within the term",
-            (deferral > 0) & (12 * deferral >= end),
-            term,
+            "deferral_years", "leaves no year of payment within the term", (deferral > 0) & (12 * deferral >= end), term
         ),
-        Rule(
-            "guarantee_years",
-            "runs past the term",
-            (guarantee > 0) & (12 * (deferral + guarantee) > end),
-            term,
-        ),
+        Rule("guarantee_years", "runs past the term", (guarantee > 0) & (12 * (deferral + guarantee) > end), term),
         frequency_rule("payment_frequency"),
         between("annuity_increase", -0.2, 0.2, "; write 2% as 0.02"),
         *_second_life_rules(),
@@ -102,9 +92,7 @@ def _second_life_rules() -> Iterator[Rule]:
     reversion, born, k = pl.col("reversion"), pl.col("second_birth_date"), pl.col("months") // 12
     unnamed = (born.is_null() | pl.col("second_sex").is_null()) & ~pl.col("collective")
     yield between("reversion", 0, 1, "; write 60% as 0.6")
-    yield Rule(
-        "reversion", "needs a second life: second_sex and second_birth_date", (reversion > 0) & unnamed
-    )
+    yield Rule("reversion", "needs a second life: second_sex and second_birth_date", (reversion > 0) & unnamed)
     yield born_by_issue_rule("second_birth_date")
     unused = born.is_not_null() & (reversion == 0)
     yield Rule("second_birth_date", "has no effect without a reversion", unused, reversion, only_warns=True)
@@ -119,28 +107,19 @@ def _refund_rules(catalogue: Catalogue) -> Iterator[Rule]:
         pl.col("refund_amount"),
     )
     yield amount_rule("refund_amount")
-    yield Rule(
-        "refund_amount", "is given, but its tariff does not have refund = true", ~refunds & (amount > 0)
-    )
+    yield Rule("refund_amount", "is given, but its tariff does not have refund = true", ~refunds & (amount > 0))
     if any(terms.tariff.refund for terms in catalogue.terms):
         paying = pl.col("months") < 12 * pl.col("paying_years")
         partial = (pl.col("reversion") > 0) & ((pl.col("reversion") < 1) | paying | pl.col("collective"))
         late = pl.col("paying_years") > pl.col("deferral_years")
         yield Rule(
-            "refund_amount",
-            "is empty, but its tariff has a refund",
-            refunds & amount.is_null(),
-            even_if_absent=True,
+            "refund_amount", "is empty, but its tariff has a refund", refunds & amount.is_null(), even_if_absent=True
         )
         yield Rule(
-            "guarantee_years",
-            "cannot be valued together with a refund",
-            refunds & (pl.col("guarantee_years") > 0),
+            "guarantee_years", "cannot be valued together with a refund", refunds & (pl.col("guarantee_years") > 0)
         )
         yield Rule(
-            "reversion",
-            "must be 1, to a named life, with no premiums left, to have a refund",
-            refunds & partial,
+            "reversion", "must be 1, to a named life, with no premiums left, to have a refund", refunds & partial
         )
         yield Rule("premium_years", "must end with the deferral where there is a refund", refunds & late)
 
@@ -161,16 +140,11 @@ def project_pensions(group: Group, covers: Records, exits: Rates) -> Projected:
     terms = group.terms
     lapses = terms.basis.has_lapses and not group.in_payment
     options = Options(
-        pricing_of(terms.tariff, group.valuation.parameters),
-        terms.tariff.in_arrears,
-        terms.tariff.refund,
-        lapses,
+        pricing_of(terms.tariff, group.valuation.parameters), terms.tariff.in_arrears, terms.tariff.refund, lapses
     )
     table = group.tariff_table() if terms.tariff.table else exits
     married = (
-        group.valuation.rates(terms.basis.married, (Adjustment(),), closes=False)
-        if terms.is_collective
-        else table
+        group.valuation.rates(terms.basis.married, (Adjustment(),), closes=False) if terms.is_collective else table
     )
     job, reserves = group.job(covers), np.full(len(covers), np.nan)
     trace = _run(job, options, exits, married, table)

@@ -10,12 +10,7 @@ from typing import Any, NamedTuple
 from suffisa.engine import blocks
 from suffisa.engine.assumptions import Records, Step, running_costs, step_at
 from suffisa.engine.blocks import LANES, Job, cover_record, lanes
-from suffisa.engine.families.annuity_values import (
-    Options,
-    fill_deferred_values,
-    premiums_to_come,
-    second_cell,
-)
+from suffisa.engine.families.annuity_values import Options, fill_deferred_values, premiums_to_come, second_cell
 from suffisa.engine.jit import formula, kernel
 from suffisa.engine.rates import Rates, own_cell
 from suffisa.engine.tariff import between_anniversaries, paid_up_sum
@@ -53,9 +48,7 @@ class Work(NamedTuple):
 
 
 @kernel
-def project_annuities(
-    job: Job, work: Work, options: Options, mortality: Rates, married: Rates, table: Rates
-) -> None:
+def project_annuities(job: Job, work: Work, options: Options, mortality: Rates, married: Rates, table: Rates) -> None:
     """Project every block through its policy years, and each year through all scenarios."""
     since, year = 0, work.year[0]
     for number in range(len(job.blocks) - 1):
@@ -81,10 +74,7 @@ def project_annuities(
                 for month in range(first, 12):
                     t = 12 * j + month - elapsed
                     if job.period == 1:
-                        work.state_trace[scenario, t], work.month_trace[scenario, t] = (
-                            state,
-                            work.months[month],
-                        )
+                        work.state_trace[scenario, t], work.month_trace[scenario, t] = (state, work.months[month])
                     step, flows = step_at(job.steps, scenario, t), blocks.flows_at(job, scenario, t)
                     if options.refund or lapses:
                         _refunds(state, year, work.months[month], step, flows, width)
@@ -117,9 +107,7 @@ def _open_block(block: Records, work: Work, options: Options, table: Rates, marr
 
 
 @formula
-def _open_year(
-    year: Any, block: Records, j: int, options: Options, mortality: Rates
-) -> tuple[bool, bool, bool]:
+def _open_year(year: Any, block: Records, j: int, options: Options, mortality: Rates) -> tuple[bool, bool, bool]:
     """Set up a policy year. Tell whether any cover is deferred, ends its guarantee, or has a reversion."""
     deferred = guarantee_ends = spouses = False
     for i in range(len(block)):
@@ -143,9 +131,7 @@ def _open_year(
 
 
 @formula
-def _load_second_lives(
-    state: Any, year: Any, block: Records, mortality: Rates, married: Rates, scenario: int
-) -> None:
+def _load_second_lives(state: Any, year: Any, block: Records, mortality: Rates, married: Rates, scenario: int) -> None:
     for i in range(len(block)):
         if block[i].reversion > 0:
             state.second_death[i] = mortality.monthly[scenario, year.second_cell[i]]
@@ -178,12 +164,7 @@ def _contract_terms(work: Work, month: int, options: Options, width: int) -> Non
 @formula
 def _lapse_terms(work: Work, j: int, month: int, width: int) -> None:
     """A surrender pays the value up to the refund; the rest buys an annuity with no refund (art. 24)."""
-    lapse, terms, year, calendar = (
-        work.lapse_terms[month],
-        work.months[month],
-        work.year[0],
-        work.calendar[month],
-    )
+    lapse, terms, year, calendar = (work.lapse_terms[month], work.months[month], work.year[0], work.calendar[month])
     before, after = work.anniversaries[j], work.anniversaries[j + 1]
     passed = (month + 1) / 12
     for i in range(width):
@@ -267,12 +248,8 @@ def _lapses(state: Any, lapse: Any, step: Step, flows: Any, width: int) -> None:
         surrenders = leaving * lapse.cash[i] + leaving_paid_up * lapse.paid_up_cash[i]
         stopping = (paying - leaving) * (state.paid_up[i] * lapse.may_stop[i])
         given_up = stopping * (1 - lapse.paid_up_share[i])
-        state.policies[i] -= leaving * (lapse.kept[i] == 0) + w * state.made_paid_up[i] * (
-            lapse.paid_up_kept[i] == 0
-        )
-        state.level[i] -= (
-            leaving * (1 - lapse.kept[i]) + leaving_paid_up * (1 - lapse.paid_up_kept[i]) + given_up
-        )
+        state.policies[i] -= leaving * (lapse.kept[i] == 0) + w * state.made_paid_up[i] * (lapse.paid_up_kept[i] == 0)
+        state.level[i] -= leaving * (1 - lapse.kept[i]) + leaving_paid_up * (1 - lapse.paid_up_kept[i]) + given_up
         state.refundable[i] -= leaving + leaving_paid_up + given_up
         state.made_paid_up[i] = state.made_paid_up[i] * (1 - w) + stopping
         state.paying[i] = paying - leaving - stopping

@@ -33,10 +33,7 @@ def premiums_to_come(cover: Any) -> float:
     """The sum of the instalments that are still to be paid."""
     interval = 12 // cover.premium_frequency
     return float(
-        max(12 * cover.paying_years - cover.months, 0)
-        // interval
-        * cover.annual_premium
-        / cover.premium_frequency
+        max(12 * cover.paying_years - cover.months, 0) // interval * cover.annual_premium / cover.premium_frequency
     )
 
 

@@ -101,15 +101,11 @@ def project(group: Group) -> Projected:
         month_trace=new_trace(job, MONTH),
     )
     project_capital(job, work, contract, group.mortality(), group.tariff_table(), reserves)
-    return Projected(
-        job.provisions, job.cash_flows, reserves, trace=read_trace(work.state_trace, work.month_trace)
-    )
+    return Projected(job.provisions, job.cash_flows, reserves, trace=read_trace(work.state_trace, work.month_trace))
 
 
 @kernel
-def project_capital(
-    job: Job, work: Work, contract: Contract, mortality: Rates, table: Rates, reserves: Floats
-) -> None:
+def project_capital(job: Job, work: Work, contract: Contract, mortality: Rates, table: Rates, reserves: Floats) -> None:
     """Project every block through its policy years, and each year through all scenarios."""
     since, year = 0, work.year[0]
     for number in range(len(job.blocks) - 1):
@@ -132,10 +128,7 @@ def project_capital(
                 for month in range(first, 12):
                     t = 12 * j + month - elapsed
                     if job.period == 1:
-                        work.state_trace[scenario, t], work.month_trace[scenario, t] = (
-                            state,
-                            work.months[month],
-                        )
+                        work.state_trace[scenario, t], work.month_trace[scenario, t] = (state, work.months[month])
                     step, flows = step_at(job.steps, scenario, t), blocks.flows_at(job, scenario, t)
                     _month(state, year, work.months[month], step, flows, contract, width)
         since = blocks.close_block(job, number, work.states, since)
@@ -166,11 +159,7 @@ def _open_year(year: Any, block: Records, j: int, contract: Contract, mortality:
     for i in range(len(block)):
         cover = block[i]
         k = cover.months // 12 + j
-        year.k[i], year.cell[i], year.extra_mortality[i] = (
-            k,
-            own_cell(mortality, cover, k),
-            cover.extra_mortality,
-        )
+        year.k[i], year.cell[i], year.extra_mortality[i] = (k, own_cell(mortality, cover, k), cover.extra_mortality)
         year.share[i] = insured_share(contract.benefits, k, cover.term)
         year.years_to_pay[i] = cover.paying_years - k
         year.years_to_values[i] = min(contract.pricing.values_after_years, cover.paying_years) - k
@@ -211,10 +200,7 @@ def _month(state: Any, year: Any, terms: Any, step: Step, flows: Any, contract: 
         deaths = q * insured * contract.benefits.on_death
         a, b, z = a * (1 - q), b * (1 - q), z * (1 - q)
 
-        w, w_paid_up = (
-            state.surrender[i] * terms.may_surrender[i],
-            state.surrender[i] * contract.surrenders_value,
-        )
+        w, w_paid_up = (state.surrender[i] * terms.may_surrender[i], state.surrender[i] * contract.surrenders_value)
         surrenders = w * a * terms.surrender_value[i] + w_paid_up * z * terms.unit[i]
         a, b, z = a * (1 - w), b * (1 - w_paid_up), z * (1 - w_paid_up)
 
@@ -240,9 +226,7 @@ def _mature(job: Job, work: Work, contract: Contract, first: int, stop: int, t: 
         if job.period == 1 and first < stop:
             work.state_trace[scenario, t] = state
         for i in range(first, stop):
-            due = (
-                state.as_issued[i] * work.year[0].benefit[i] + state.reduced_sum[i]
-            ) * contract.benefits.at_maturity
+            due = (state.as_issued[i] * work.year[0].benefit[i] + state.reduced_sum[i]) * contract.benefits.at_maturity
             state.provision[i] += due * job.steps[scenario, t].start
             flows.survival_benefits[i] += due
             state.as_issued[i] = state.made_paid_up[i] = state.reduced_sum[i] = 0.0

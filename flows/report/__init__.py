@@ -38,9 +38,7 @@ def write_report(folder: Path) -> None:
 
 def _content(folder: Path) -> dict[str, Any]:
     assumptions = read_json(folder / "assumptions.json")
-    parts = (
-        scan_table(folder, "sub_portfolios").sort("to_book", descending=True, maintain_order=True).collect()
-    )
+    parts = scan_table(folder, "sub_portfolios").sort("to_book", descending=True, maintain_order=True).collect()
     below = scan_table(folder, "policies").filter(pl.col("floor_top_up") > 0)
     below = below.select("policy_id", "sub_portfolio", "tariff_reserve", "floor_top_up")
     largest = below.sort(["floor_top_up", "policy_id"], descending=[True, False]).head(LISTED_CONTRACTS)
@@ -49,18 +47,14 @@ def _content(folder: Path) -> dict[str, Any]:
     return {
         **assumptions,
         "summary": read_json(folder / "summary.json"),
-        "parts": [
-            part | {"bars": charts.scenario_bars(part, scenarios)} for part in parts.iter_rows(named=True)
-        ],
+        "parts": [part | {"bars": charts.scenario_bars(part, scenarios)} for part in parts.iter_rows(named=True)],
         "held": parts["held"].sum(),
         "below_floor": largest.collect(engine="streaming").to_dicts(),
         "below_floor_count": below.select(pl.len()).collect(engine="streaming").item(),
         "findings": findings.agg(count=pl.len(), rows=pl.col("row").drop_nulls().head(LISTED_ROWS))
         .collect()
         .to_dicts(),
-        "return_charts": {
-            pool: charts.return_lines(vectors) for pool, vectors in assumptions["returns"].items()
-        },
+        "return_charts": {pool: charts.return_lines(vectors) for pool, vectors in assumptions["returns"].items()},
         "parameter_groups": _by_source(assumptions["parameters"]),
         "names": SCENARIO_NAMES,
         "annex": minimum_sub_portfolios(),

@@ -1,0 +1,24 @@
+"""Run the benchmarks: `python -m benchmarks`, or name some of them."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import commands, kernels
+
+BENCHMARKS = {
+    "peers": kernels.against_peers,
+    "families": kernels.families,
+    "added-policy": commands.added_policy,
+    "threads": commands.two_threads,
+    "faulty-rows": commands.faulty_rows,
+    "scale": commands.scale,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"unknown benchmark {', '.join(unknown)}; there are {', '.join(BENCHMARKS)}")
+    print("| Measure | Figure | Target | |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in sys.argv[1:] or BENCHMARKS:
+            BENCHMARKS[name](Path(folder))

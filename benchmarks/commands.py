@@ -1,0 +1,110 @@
+"""The whole command, from Parquet to report."""
+
+import json
+import shutil
+
+import numpy as np
+import polars as pl
+
+from benchmarks import basic_term
+from benchmarks.kernels import heavylight_seconds
+from benchmarks.measure import command, run, show
+
+MILLION = 1_000_000
+
+
+def added_policy(folder):
+    """The slope between two sizes leaves out what every run costs, such as imports."""
+    small, large = (basic_term.write_closing(folder / f"term-{n}", n * MILLION) for n in (1, 5))
+    times = np.array([[run(small)[0], run(large)[0], 5 * heavylight_seconds()] for _ in range(5)]).min(axis=0)
+    added = (times[1] - times[0]) / (4 * MILLION)
+    show("Each added policy, whole command", f"{added * 1e6:.2f} µs")
+    show("Five heavylight projections of it", f"{times[2] * 1e6:.1f} µs")
+    show("Whole command against heavylight", f"{times[2] / added:.1f} times", "30 or more", times[2] / added >= 30)
+    show("What every run costs, with --direct", f"{times[0] - added * MILLION:.1f} s")
+
+
+def two_threads(folder):
+    closing = _demo(folder, 2 * MILLION)
+
+    def seconds(threads):
+        whole = run(closing, "--direct", "--threads", threads)[0]
+        return json.loads((closing / "results/manifest.json").read_text())["timings"]["project"], whole
+
+    one, two = np.array([[seconds(1), seconds(2)] for _ in range(3)]).min(axis=0)
+    show("Two threads against one, projection", f"{one[0] / two[0]:.2f} times", "1.7 or more", one[0] / two[0] >= 1.7)
+    show("Two threads against one, whole command", f"{one[1] / two[1]:.2f} times")
+
+
+def scale(folder):
+    """The demo's mix as it is, and reshaped. No sub-portfolio may mix businesses, so the huge one is all individual."""
+    for shape in ("the demo's mix", "one huge sub-portfolio", "a thousand sub-portfolios", "random order"):
+        (small, _), (large, memory) = (run(_reshaped(folder, shape, n * MILLION)) for n in (1, 10))
+        figure = f"{large:.1f} s, {large / small:.1f} times one million, {memory:.2f} GiB"
+        show(f"Ten million covers, {shape}", figure, "11 times and 2 GiB at most", large / small <= 11 and memory < 2)
+
+
+def faulty_rows(folder):
+    clean = _reshaped(folder, "random order", MILLION)
+    faulty = shutil.copytree(clean, folder / "faulty", ignore=shutil.ignore_patterns("results"), dirs_exist_ok=True)
+    covers = pl.read_parquet(clean / "policies.parquet")
+    wrong = {
+        "benefit": -pl.col("benefit"),
+        "tariff": pl.format("{}-x", "tariff"),
+        "sex": pl.lit("?"),
+        "policy_id": pl.lit("1"),
+    }
+    covers.with_columns(**wrong).write_parquet(faulty / "policies.parquet")
+    sound, refused = np.array(
+        [[command("check", clean)[0], command("check", faulty, status=2)[0]] for _ in range(3)]
+    ).min(axis=0)
+    show(
+        "A million faulty rows against a clean check",
+        f"{refused / sound:.2f} times {sound:.1f} s",
+        "2 at most",
+        refused / sound <= 2,
+    )
+
+
+def _demo(folder, policies):
+    closing = folder / f"demo-{policies}"
+    if not closing.exists():
+        command("demo", closing, "--policies", policies, "--direct")
+    return closing
+
+
+def _reshaped(folder, shape, policies):
+    """In a process of its own, since a child's peak memory starts from that of its parent."""
+    from multiprocessing import get_context
+
+    demo, closing = _demo(folder, policies), folder / "reshaped"
+    if shape == "the demo's mix":
+        return demo
+    process = get_context("spawn").Process(target=_reshape, args=(demo, closing, shape))
+    process.start()
+    process.join()
+    assert process.exitcode == 0
+    return closing
+
+
+def _reshape(demo, closing, shape):
+    shutil.rmtree(closing, ignore_errors=True)
+    shutil.copytree(demo, closing, ignore=shutil.ignore_patterns("results", "policies"))
+    covers = pl.concat((pl.read_parquet(path) for path in sorted(demo.glob("policies/*/*"))), how="diagonal_relaxed")
+    settings = (
+        (demo / "closing.toml")
+        .read_text()
+        .rpartition("[held]")[0]
+        .replace('policies = "policies"', 'policies = "policies.parquet"')
+    )
+    if shape == "one huge sub-portfolio":
+        individual = covers.filter(~pl.col("sub_portfolio").str.starts_with("BVG"))
+        covers = individual.sample(covers.height, with_replacement=True, seed=1).sort("tariff")
+        covers = covers.with_columns(policy_id=pl.int_range(pl.len()).cast(pl.String), sub_portfolio=pl.lit("all"))
+        settings += '[merged]\nall = "A benchmark."\n'
+    else:
+        covers = covers.sample(fraction=1, shuffle=True, seed=1)
+    if shape == "a thousand sub-portfolios":
+        covers = covers.with_columns(sub_portfolio=pl.format("{} {}", "sub_portfolio", pl.int_range(pl.len()) % 63))
+    covers.write_parquet(closing / "policies.parquet")
+    (closing / "closing.toml").write_text(settings)

@@ -1,0 +1,62 @@
+"""Timing, memory, and the way into the engine's projection."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from suffisa.engine.scenarios import minimum_test_scenarios
+from suffisa.engine.valuation import Valuation
+from suffisa.flows import steps
+from suffisa.flows.project import as_batch
+
+
+def best_times(repeats, *works):
+    """Each work's shortest time. They take turns, so that a slow spell of the machine hits all alike."""
+    times = np.empty((repeats, len(works)))
+    for repeat, number in np.ndindex(times.shape):
+        start = time.perf_counter()
+        works[number]()
+        times[repeat, number] = time.perf_counter() - start
+    return times.min(axis=0)
+
+
+def command(*arguments, status=0):
+    """The seconds and the peak memory in GiB of one `suffisa` command."""
+    start = time.perf_counter()
+    with tempfile.TemporaryFile() as log:
+        process = subprocess.Popen(
+            [Path(sys.executable).with_name("suffisa"), *map(str, arguments)], stdout=log, stderr=log
+        )
+        _, code, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(code)
+        log.seek(0)
+        assert process.returncode == status, log.read().decode()
+    return time.perf_counter() - start, usage.ru_maxrss / 2**20
+
+
+def run(closing, *flags):
+    return command("run", closing, "--overwrite", *(flags or ["--direct"]))
+
+
+def batches_of(closing):
+    """A closing's checked batches in memory, and its valuation in the five scenarios."""
+    options = steps.Options()
+    catalogue = steps.load(closing, options)
+    with tempfile.TemporaryDirectory() as work:
+        state = steps.Run(catalogue, Path(work), options)
+        for step in (steps.ingest, steps.validate, steps.derive_returns):
+            step(state)
+        of_cell = state.accepted.assignment.of_cell
+        batches = [
+            as_batch(c, catalogue, np.array([of_cell[cell] for cell in c.cells])) for c in state.accepted.batches
+        ]
+    return batches, Valuation(catalogue, state.returns.vectors, minimum_test_scenarios(catalogue.inputs.parameters))
+
+
+def show(what, figure, target="", met=None):
+    print(f"| {what} | {figure} | {target} | {'' if met is None else 'met' if met else 'MISSED'} |", flush=True)
