@@ -3,14 +3,14 @@
 import hashlib
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import caching, event
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
@@ -30,6 +30,13 @@ def cache_folder() -> Path:
     return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("suffisa")) / f"kernels-{source_hash()}"
 
 
+class SourceHashLocator(caching.UserWideCacheLocator):  # type: ignore[misc]
+    """Installs of the same source share their kernels, wherever they lie."""
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+
 def formula(function: Function) -> Function:
     """Compile a function that kernels call: float64 as written, with no fastmath.
 
@@ -43,15 +50,12 @@ def kernel(function: Function) -> Function:
     compiled: Any = formula(function)
     if numba.config.DISABLE_JIT:
         return function
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    usual, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, f"{__name__}.SourceHashLocator"
     try:
-        cache_folder().mkdir(parents=True, exist_ok=True)
-        if os.access(cache_folder(), os.W_OK):
+        with suppress(RuntimeError):  # No folder can be written, so each run compiles.
             compiled.enable_caching()
-    except OSError:
-        pass
     finally:
-        numba.config.CACHE_DIR = users_folder
+        numba.config.CACHE_LOCATOR_CLASSES = usual
     return cast(Function, compiled)
 
 

@@ -178,9 +178,7 @@ BLOCKS = (
     Block("group-pensions", "child-pension", "BVG pensions", 0.001, (12, 19), (0, 5), _survivor(20)),
     Block("group-pensions", "group-claims", "BVG disability pensions", 0.015, (35, 64), (0, 12), _disabled(1)),
     Block("group-actives", "old-age-savings", "BVG old-age savings", 0.10, (28, 64), (0, 8), _employee),
-    Block(
-        "group-actives", "group-death", "BVG disability cover", 0.05, (28, 64), (0, 8), _to_65(160_000, waiting=False)
-    ),
+    Block("group-actives", "group-death", "BVG death cover", 0.05, (28, 64), (0, 8), _to_65(160_000, waiting=False)),
     Block("group-actives", "group-disability", "BVG disability cover", 0.05, (28, 64), (0, 8), _to_65(30_000)),
 )
 
