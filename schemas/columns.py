@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from difflib import get_close_matches
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import polars as pl
@@ -63,6 +64,7 @@ class Layout:
     two_digit_years_from: int | None = None
     time_zone: str | None = None
 
+    @cached_property
     def known_names(self) -> dict[str, str]:
         """Our column for each spelling of a header."""
         known = {plain(name): c.name for c in self.columns for name in (*c.aliases, c.name)}
@@ -70,10 +72,11 @@ class Layout:
 
     def score(self, cells: Sequence[object]) -> int:
         """How many of our columns a row names: the header is the row that names most."""
-        known = self.known_names()
+        known = self.known_names
         return len({known.get(plain(cell[:100])) for cell in cells if isinstance(cell, str)} - {None})
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """A name without its case, accents, spaces and punctuation."""
     letters = unicodedata.normalize("NFKD", name.casefold())
@@ -84,7 +87,7 @@ def match_header(
     file: str, header: Sequence[str], layout: Layout, log: FaultLog
 ) -> tuple[dict[str, int], dict[str, int]]:
     """The positions of our columns in `header`, and those of the user's other columns."""
-    known = layout.known_names()
+    known = layout.known_names
     mapped = {plain(name): ours for ours, names in layout.names.items() for name in names}
     replaced = {mapped[plain(name)] for name in header if plain(name) in mapped}
     own = {plain(name) for name in layout.others}

@@ -31,7 +31,7 @@ def workbook_records(file: InputFile, layout: Layout) -> Iterator[Record]:
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         sheet, header_row = _choose_sheet(file, book.worksheets, layout)
         _check_calculated(file, sheet._worksheet_path)
-        known, numeric = layout.known_names(), set()
+        known, numeric = layout.known_names, set()
         kinds = {column.name: column.kind for column in layout.columns}
         for number, row in enumerate(sheet.iter_rows(min_row=header_row), header_row):
             if number > _MOST_ROWS:

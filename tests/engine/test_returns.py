@@ -131,7 +131,9 @@ def test_the_directives_real_estate_and_alternatives(tmp_path):
 
 def test_the_directives_convertible(tmp_path):
     convertible = bond(coupon=0.01, years=5, asset_class="convertible", market_value=110, delta=0.6)
-    parts = split_convertibles(pl.DataFrame([convertible]).with_columns(kind=pl.lit("convertibles")))
+    parts = split_convertibles(
+        pl.DataFrame([convertible]).cast({pl.Int64: pl.Float64}).with_columns(kind=pl.lit("convertibles"))
+    )
     assert parts.select("book_value", "market_value").to_numpy() == pytest.approx(np.array([[60, 66], [40, 44]]))
     found = vectors(pool_closing(tmp_path, [convertible], market={"equity_return": 0.05}))
     assert found.ravel() == pytest.approx([0.004 + 0.05 * 0.66, 0.004 + 0.035 * 0.66])
