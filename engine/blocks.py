@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from suffisa.engine.assumptions import Records
-from suffisa.engine.jit import as_records, formula
+from suffisa.engine.assumptions import Records, Step
+from suffisa.engine.jit import as_records, formula, inlined
 from suffisa.engine.rates import Rates
 from suffisa.schemas.tables import Floats, Integers
 
@@ -34,8 +34,11 @@ COMMON = {
 
 
 def lanes(*names: str, whole: tuple[str, ...] = ()) -> np.dtype[Any]:
-    """A record with one value per lane in each field. Fixed offsets are what lets the compiler vectorise."""
-    return np.dtype([(n, np.float64, LANES) for n in names] + [(n, np.int64, LANES) for n in whole])
+    """A record with one value per lane in each field. Fixed offsets are what lets the compiler vectorise.
+
+    Whole numbers are unsigned, which spares a test for negative indices.
+    """
+    return np.dtype([(n, np.float64, LANES) for n in names] + [(n, np.uint64, LANES) for n in whole])
 
 
 def cover_record(real: tuple[str, ...] = (), whole: tuple[str, ...] = ()) -> np.dtype[Any]:
@@ -140,21 +143,39 @@ def fill_premium_calendar(calendar: Records, block: Records) -> None:
 
 
 @formula
-def loaded_rate(rates: Rates, scenario: int, place: int, extra: float) -> float:
-    """The monthly rate of a life with `extra` mortality: its yearly rate · (1 + extra), at most 1."""
-    if extra == 0:
-        return float(rates.monthly[scenario, place])
-    return float(1 - (1 - min(rates.yearly[scenario, place] * (1 + extra), 1.0)) ** (1 / 12))
-
-
-@formula
 def load_decrements(state: Any, year: Any, job: Job, mortality: Rates, scenario: int, running: int) -> None:
-    """Look up a policy year's monthly rates of death, surrender and paid-up."""
-    last = job.lapses.shape[1] - 1
+    """Look up a policy year's monthly rates of death, surrender and paid-up. Extra mortality loads the yearly rate."""
+    monthly, lapses, loaded = mortality.monthly[scenario], job.lapses[scenario], False
+    last = np.uint64(len(lapses) - 1)
     for i in range(running):
-        state.death[i] = loaded_rate(mortality, scenario, year.cell[i], year.extra_mortality[i])
-        lapse = job.lapses[scenario, min(year.k[i], last)]
-        state.surrender[i], state.paid_up[i] = lapse.surrender, lapse.paid_up
+        lapse = lapses[min(year.k[i], last)]
+        state.death[i], state.surrender[i], state.paid_up[i] = monthly[year.cell[i]], lapse.surrender, lapse.paid_up
+        loaded |= year.extra_mortality[i] > 0
+    for i in range(running if loaded else 0):
+        if year.extra_mortality[i] > 0:
+            yearly = min(mortality.yearly[scenario, year.cell[i]] * (1 + year.extra_mortality[i]), 1.0)
+            state.death[i] = 1 - (1 - yearly) ** (1 / 12)
+
+
+@inlined
+def book(
+    state: Any,
+    flows: Any,
+    i: int,
+    step: Step,
+    premiums: float,
+    deaths: float,
+    surrenders: float,
+    reinsurance: float,
+    costs: float,
+) -> None:
+    """Add a month's cash flows to a lane: deaths count in its middle, surrenders at its end, the rest at its start."""
+    state.provision[i] += (costs + reinsurance - premiums) * step.start + deaths * step.middle + surrenders * step.end
+    flows.premiums[i] += premiums
+    flows.death_benefits[i] += deaths
+    flows.surrenders[i] += surrenders
+    flows.reinsurance[i] += reinsurance
+    flows.costs[i] += costs
 
 
 @formula

@@ -45,6 +45,11 @@ def formula(function: Function) -> Function:
     return cast(Function, numba.njit(function, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True))
 
 
+def inlined(function: Function) -> Function:
+    """Compile a function into its callers: a call inside the loop over a block would keep it from being vectorised."""
+    return cast(Function, numba.njit(function, error_model="numpy", _nrt=False, forceinline=True))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk if a folder can be written."""
     compiled: Any = formula(function)

@@ -19,6 +19,10 @@ class Valuation:
         self.parameters = catalogue.inputs.parameters
         self.rates = lru_cache(maxsize=128)(self._rates)
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """A cluster's worker lays out its own rates."""
+        return Valuation, (self.catalogue, self.returns, self.scenarios)
+
     def stress(self, scenario: Scenario, terms: Terms, *, in_payment: bool, adjustable: bool) -> Stress:
         """What reaches these covers of a scenario's margins, and their returns."""
         margins = scenario.margins.get(terms.tariff.business, {})

@@ -27,6 +27,7 @@ Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps with 
 Threads = Annotated[int | None, typer.Option(min=1, max=1024, help="Threads to use; by default one for each core.")]
 FailOnShortfall = Annotated[bool, typer.Option("--fail-on-shortfall", help="Exit with 3 if the closing does not pass.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in the results folder.")]
+Cluster = Annotated[str | None, typer.Option(metavar="local|ADDRESS", help="Run the batches on a Dask cluster.")]
 AllFaults = Annotated[Path | None, typer.Option(metavar="FILE", help="Write every faulty row to this new CSV file.")]
 
 
@@ -57,13 +58,14 @@ def run(
     threads: Threads = None,
     fail_on_shortfall: FailOnShortfall = False,
     overwrite: Overwrite = False,
+    cluster: Cluster = None,
     all_faults: AllFaults = None,
 ) -> None:
     """Run a closing as a Prefect flow, and write its results and report."""
     from suffisa.flows import steps, terminal
 
     with _refusals(all_faults), terminal.Bars() as bars:
-        options = steps.Options(direct, threads, overwrite, all_faults=all_faults is not None, progress=bars)
+        options = steps.Options(direct, threads, overwrite, cluster, all_faults=all_faults is not None, progress=bars)
         folder = steps.close(closing, out, options)
     if not terminal.show_run(folder) and fail_on_shortfall:
         raise typer.Exit(DOES_NOT_PASS)
@@ -94,6 +96,7 @@ def demo(
     threads: Threads = None,
     fail_on_shortfall: FailOnShortfall = False,
     overwrite: Overwrite = False,
+    cluster: Cluster = None,
 ) -> None:
     """Write a made-up insurer's closing, and run it into FOLDER/results."""
     from suffisa.flows import terminal
@@ -102,7 +105,24 @@ def demo(
     with _refusals(), terminal.Bars() as bars:
         write_demo(folder, policies, seed, overwrite=overwrite, threads=threads, progress=bars)
         bars.note(f"Wrote {folder / 'closing.toml'}. The insurer, its policies and its tables are made up.")
-    run(folder, None, direct, threads, fail_on_shortfall, overwrite)
+    run(folder, None, direct, threads, fail_on_shortfall, overwrite, cluster)
+
+
+@app.command()
+def serve(
+    closing: ClosingPath,
+    cron: Annotated[str, typer.Option(metavar="EXPR", help="When to run, such as '0 2 * * *'.")],
+    timezone: Annotated[str, typer.Option(help="The zone of the schedule.")] = "Europe/Zurich",
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where the runs go; by default CLOSING/runs.")] = None,
+    name: Annotated[str | None, typer.Option(help="The deployment's name; by default the folder's.")] = None,
+    threads: Threads = None,
+    cluster: Cluster = None,
+) -> None:
+    """Run a closing on a schedule, as a deployment on the Prefect server of PREFECT_API_URL."""
+    from suffisa.flows import schedule, steps
+
+    with _refusals():
+        schedule.serve(closing, cron, timezone, out, name, steps.Options(threads=threads, cluster=cluster))
 
 
 @app.command()

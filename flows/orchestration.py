@@ -1,6 +1,6 @@
 """The closing as a Prefect flow. The server may be elsewhere, so it learns names of steps and never any data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from suffisa.flows import privacy  # noqa: F401
@@ -10,7 +10,7 @@ from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 from prefect.settings import get_current_settings
 
-from suffisa.flows.steps import Run
+from suffisa.flows.steps import STEPS, Run
 from suffisa.schemas.faults import refusal
 
 RETRY_DELAYS: list[float] = [1, 5, 20]
@@ -25,51 +25,52 @@ class StepFailed(Exception):
         self.retry = retry
 
 
-def run_as_flow(run: Run, steps: Sequence[Callable[[Run], None]]) -> None:
-    """On the server of PREFECT_API_URL, or else on Prefect's embedded one."""
-    errors: list[Exception] = []
-    started = False
+class Tasks:
+    """Performs steps as tasks of the current flow, and keeps their errors on this side."""
 
-    @flow(name="suffisa-closing", persist_result=False)
-    def closing() -> None:
-        nonlocal started
-        started = True
-        run_as_tasks(run, steps, errors)
+    def __init__(self) -> None:
+        self.errors: list[Exception] = []
 
-    run.options.progress.step("start Prefect")
-    try:
-        closing()
-    except StepFailed:
-        raise errors[-1] from None
-    except Exception as error:
-        if not started and (url := get_current_settings().api.url):
-            cause = f"no Prefect server answers at {url} ({type(error).__name__}); start it, or use --direct"
-            raise refusal("PREFECT_API_URL", cause) from error
-        raise
+    def perform(self, name: str, step: Callable[[], None]) -> None:
+        def attempt() -> None:
+            try:
+                return step()
+            except Exception as error:
+                self.errors.append(error)
+            # Raised outside the handler, so that its traceback does not carry the original along.
+            cause = self.errors[-1]
+            raise StepFailed(f"{type(cause).__name__}; the details are shown where the closing ran", _may_pass(cause))
 
-
-def run_as_tasks(run: Run, steps: Sequence[Callable[[Run], None]], errors: list[Exception]) -> None:
-    """Run each step as a task of the current flow. A step's own error goes to `errors`."""
-
-    def attempt(number: int) -> None:
-        try:
-            return run.do(steps[number])
-        except Exception as error:
-            errors.append(error)
-        raise StepFailed(
-            f"{type(errors[-1]).__name__}; the details are shown where the closing ran", _may_pass(errors[-1])
-        )
-
-    for number, step in enumerate(steps):
         task(
-            name=step.__name__,
-            description=step.__doc__,
+            name=name,
             cache_policy=NO_CACHE,
             persist_result=False,
             retries=len(RETRY_DELAYS),
             retry_delay_seconds=RETRY_DELAYS,
             retry_condition_fn=_should_retry,
-        )(attempt)(number)
+        )(attempt)()
+
+
+def run_as_flow(run: Run) -> None:
+    """On the server of PREFECT_API_URL, or else on Prefect's embedded one."""
+    tasks, started = Tasks(), False
+
+    @flow(name="suffisa-closing", persist_result=False)
+    def closing() -> None:
+        nonlocal started
+        started = True
+        run.through(STEPS, tasks.perform)
+
+    run.options.progress.step("start Prefect")
+    try:
+        closing()
+    except StepFailed:
+        raise tasks.errors[-1] from None
+    except Exception as error:
+        if not started and (url := get_current_settings().api.url):
+            cause = f"no Prefect server answers at {url} ({type(error).__name__}); start it, or use --direct"
+            raise refusal("PREFECT_API_URL", cause) from error
+        raise
 
 
 def _may_pass(error: Exception) -> bool:

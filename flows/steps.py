@@ -3,6 +3,7 @@
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,7 @@ from suffisa.engine.cover_rules import portfolio_rules
 from suffisa.engine.families import FAMILIES
 from suffisa.engine.scenarios import minimum_test_scenarios
 from suffisa.engine.valuation import Valuation
+from suffisa.flows import cluster
 from suffisa.flows.ingest import Portfolio, open_portfolio
 from suffisa.flows.project import Projector, Totals, add_up
 from suffisa.flows.results import write_manifest, write_results
@@ -27,6 +29,12 @@ from suffisa.schemas.files import sha256
 from suffisa.schemas.inputs import load_inputs
 
 Item = TypeVar("Item")
+Perform = Callable[[str, Callable[[], None]], None]
+"""Carries out a named step: as a Prefect task, or directly."""
+
+
+def directly(name: str, step: Callable[[], None]) -> None:
+    step()
 
 
 class Progress:
@@ -44,6 +52,7 @@ class Options:
     direct: bool = True
     threads: int | None = None
     overwrite: bool = False
+    cluster: str | None = None
     report: bool = True
     all_faults: bool = False
     progress: Progress = field(default_factory=Progress)
@@ -68,7 +77,11 @@ class Run:
         self.hashes: dict[Path, str] = {}
         self.timings: dict[str, float] = {}
 
-    def do(self, step: Callable[["Run"], None]) -> None:
+    def through(self, steps: Iterable[Callable[["Run"], None]], perform: Perform = directly) -> None:
+        for step in steps:
+            perform(step.__name__, partial(self._timed, step))
+
+    def _timed(self, step: Callable[["Run"], None]) -> None:
         self.options.progress.step(step.__name__)
         start = time.perf_counter()
         step(self)
@@ -141,7 +154,7 @@ def check(closing: Path, options: Options) -> Accepted:
     catalogue = load(closing, options)
     with tempfile.TemporaryDirectory(prefix="suffisa-") as work:
         run = Run(catalogue, Path(work), options)
-        _directly(run, (ingest, validate, derive_returns))
+        run.through((ingest, validate, derive_returns))
     return run.accepted
 
 
@@ -152,31 +165,31 @@ def returns(closing: Path, options: Options) -> PoolReturns:
         run = Run(catalogue, Path(work), options)
         if not pools_tied_to_contracts(catalogue.inputs):
             return pool_returns(catalogue, run.economy, [], run.workers.map)
-        _directly(run, (ingest, validate, derive_returns))
+        run.through((ingest, validate, derive_returns))
     return run.returns
 
 
-def close(closing: Path, out: Path | None, options: Options) -> Path:
-    """Run a closing into `out`, by default its folder `results`."""
-    catalogue = load(closing, options)
-    out = (out or catalogue.inputs.locator.folder / "results").resolve()
+def close(closing: Path, out: Path | None, options: Options, perform: Perform = directly) -> Path:
+    """Run a closing into `out`, by default its folder `results`. A flow that is under way gives its own `perform`."""
+    loaded: list[Catalogue] = []
+    perform("load", lambda: loaded.append(load(closing, options)))
+    inputs = loaded[0].inputs
+    out = (out or inputs.locator.folder / "results").resolve()
     check_target(out, options.overwrite)
-    with work_folder(out) as work, jit.on_compiling(options.progress.note):
-        run = Run(catalogue, work, options)
+    with work_folder(out) as work, jit.on_compiling(options.progress.note), ExitStack() as stack:
+        run = Run(loaded[0], work, options)
+        if options.cluster:
+            options.progress.step("reach the cluster")
+            run.workers = stack.enter_context(cluster.connect(options.cluster, options.threads, work))
         if options.direct:
-            _directly(run, STEPS)
+            run.through(STEPS, perform)
         else:
             from suffisa.flows.orchestration import run_as_flow
 
-            run_as_flow(run, STEPS)
-        write_manifest(run.results, out, catalogue.inputs, run.hashes | run.totals.hashes, run.control, run.timings)
-        publish(run.results, out, options.overwrite)
+            run_as_flow(run)
+        write_manifest(run.results, out, inputs, run.hashes | run.totals.hashes, run.control, run.timings)
+        perform("publish", partial(publish, run.results, out, options.overwrite))
     return out
-
-
-def _directly(run: Run, steps: Iterable[Callable[[Run], None]]) -> None:
-    for step in steps:
-        run.do(step)
 
 
 def _policy_files(results: Path, batches: int) -> list[Path]:

@@ -92,7 +92,7 @@ class Reasons(Section):
 
 
 class Closing(Section):
-    format: Literal[1] = 1
+    format: Literal[1, "1"] = 1
     company: Text = ""
     currency: Annotated[str, Field(pattern="^[A-Z]{3}$"), UPPER_CASE] = "CHF"
     valuation_date: MonthEnd

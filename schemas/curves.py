@@ -50,6 +50,7 @@ def read_month_ends(
     rules = [
         *_rules(par, ["date", "currency", "maturity"]),
         Rule("date", f"is after the valuation date, {today}", pl.col("date") > today),
+        Rule("currency", "is not a code of three letters", ~pl.col("currency").str.contains("^[A-Za-z]{3}$")),
         Rule("date", "is not at the end of a month", pl.col("date").dt.day() < _LAST_WEEK),
     ]
     rows, _ = read_whole(file, closing.layout(_DATED, others=closing.own_columns), rules, keep_all=keep_all)
@@ -68,6 +69,11 @@ def read_month_ends(
             needs = f"the base curve needs the {count} month-ends from {months[0]} to {months[-1]}"
             log.add(file.name, f"has {len(by_date)} {currency} curves, and {needs}: {cause}")
             continue
+        liquid = own.filter(pl.col("maturity") <= parameters[f"T3.{currency}.llp"])
+        for maturity in liquid.filter(pl.len().over("maturity") < count)["maturity"].head(1):
+            log.add(
+                file.name, f"only some {currency} curves have the maturity {maturity:g}; is a row missing or mistyped?"
+            )
         with log.collecting():
             curves[currency] = {
                 day: _liquid(points, parameters[f"T3.{currency}.llp"], file.name) for day, points in by_date.items()

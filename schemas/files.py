@@ -1,5 +1,6 @@
 """Find the files that a closing names, and remember which were read."""
 
+import errno
 import glob
 import hashlib
 import importlib.util
@@ -8,10 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote
 
-from suffisa.schemas.faults import did_you_mean, refusal
+from suffisa.schemas.faults import InputError, did_you_mean, refusal
 
 DATA_SUFFIXES = {".parquet", ".pq", ".parq", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm"}
 _BYSTANDERS = {".md", ".json", ".toml", ".log", ".pdf", ".html", ".crc", ".ini", ".db"}
+_WRONG_NAME = (errno.EINVAL, errno.EACCES, errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG)
 _NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -54,7 +56,9 @@ class Locator:
             try:
                 self.found[reference] = self._search(reference)
             except (OSError, ValueError) as error:
-                if type(error).__module__ != "builtins":
+                # A fault of the disk or the network may pass, and is not the user's.
+                wrong_name = getattr(error, "errno", errno.EINVAL) in _WRONG_NAME
+                if isinstance(error, InputError) or not wrong_name:
                     raise
                 raise refusal(reference, f"cannot be opened: {error}") from error
         for file in self.found[reference]:

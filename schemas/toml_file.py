@@ -18,6 +18,8 @@ Model = TypeVar("Model", bound=BaseModel)
 
 def read_toml(file: InputFile) -> dict[str, Any]:
     text = re.sub(r"\r+\n?", "\n", decode(file.read(MOST_BYTES), file.name).lstrip("\ufeff"))
+    # Text pasted from a document brings no-break spaces around the equals sign.
+    text = re.sub(r"(?m)^([\w.\- \u00a0]+=[ \u00a0]*)", lambda start: start[1].replace("\u00a0", " "), text)
     try:
         return tomllib.loads(text)
     except RecursionError as error:

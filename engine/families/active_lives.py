@@ -119,12 +119,12 @@ def project(group: Group) -> Projected:
     covers = group.encode(COVER, np.full(len(group.rows), MOST_YEARS + 1))
     mortality, table = group.mortality(), group.tariff_table()
     bases = Bases(mortality, mortality, mortality, table, 0.0, product.one_year_premiums)
-    if product is not _GROUP_DEATH:
+    if product != _GROUP_DEATH:
         margins = tuple(Adjustment(basis.incidence_factor, stress.incidence) for stress in group.stresses)
         incidence = group.valuation.rates(basis.disability_incidence, margins)
         bases = bases._replace(incidence=incidence, exits=exit_rates(group), degree=float(basis.mean_degree))
     job, reserves = group.job(covers), np.zeros(len(covers))
-    trace = _run(job, bases, pays_on_death=product is _GROUP_DEATH)
+    trace = _run(job, bases, pays_on_death=product == _GROUP_DEATH)
     if not product.one_year_premiums:
         incidence, exits = (group.tariff_table(tariff.disability_incidence), group.tariff_table(tariff.disability_exit))
         on_tariff = group.tariff_job(covers)
@@ -242,14 +242,7 @@ def _active_month(state: Any, year: Any, terms: Any, step: Step, flows: Any, on_
         surrenders = active * (1 - staying * terms.may_lapse[i]) * terms.unearned[i]
         state.active[i] = active * staying if terms.may_lapse[i] else active
         state.new_claims[i] += claims
-        state.provision[i] += (
-            (costs + reinsurance - premiums) * step.start + deaths * step.middle + surrenders * step.end
-        )
-        flows.premiums[i] += premiums
-        flows.death_benefits[i] += deaths
-        flows.surrenders[i] += surrenders
-        flows.reinsurance[i] += reinsurance
-        flows.costs[i] += costs
+        blocks.book(state, flows, i, step, premiums, deaths, surrenders, reinsurance, costs)
 
 
 @formula
@@ -292,7 +285,7 @@ def _new_claim_year(
     if duration == 0:
         for i in range(LANES):
             cohort.claims[i], state.new_claims[i] = state.new_claims[i], 0.0
-    offset = min(duration, exits.durations - 1) * exits.years * exits.ages
+    offset = np.uint64(min(duration, exits.durations - 1) * exits.years * exits.ages)
     for i in range(running):
         cohort.stays[i] = 1 - exits.monthly[scenario, year.exit_cell[i] + offset]
 

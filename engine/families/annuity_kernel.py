@@ -70,7 +70,7 @@ def project_annuities(job: Job, work: Work, options: Options, mortality: Rates, 
                     _end_guarantees(state, year, width)
                 blocks.load_decrements(state, year, job, mortality, scenario, running)
                 if spouses:
-                    _load_second_lives(state, year, block[:running], mortality, married, scenario)
+                    _load_second_lives(state, year, block[:running], mortality, married, scenario, j)
                 for month in range(first, 12):
                     t = 12 * j + month - elapsed
                     if job.period == 1:
@@ -131,12 +131,14 @@ def _open_year(year: Any, block: Records, j: int, options: Options, mortality: R
 
 
 @formula
-def _load_second_lives(state: Any, year: Any, block: Records, mortality: Rates, married: Rates, scenario: int) -> None:
+def _load_second_lives(
+    state: Any, year: Any, block: Records, mortality: Rates, married: Rates, scenario: int, j: int
+) -> None:
     for i in range(len(block)):
         if block[i].reversion > 0:
             state.second_death[i] = mortality.monthly[scenario, year.second_cell[i]]
             if block[i].collective:
-                state.married[i] = married.yearly[0, own_cell(married, block[i], year.k[i])]
+                state.married[i] = married.yearly[0, own_cell(married, block[i], block[i].months // 12 + j)]
 
 
 @formula

@@ -35,6 +35,7 @@ BENEFITS = {
     "pure_endowment": Benefits(on_death=0.0, at_maturity=1.0),
 }
 RISK_COVERS = ("term", "decreasing_term")
+SURRENDERABLE = ("endowment", "whole_life")
 PRODUCTS = tuple(
     Product(
         name,
@@ -49,7 +50,7 @@ PRODUCTS = tuple(
 
 COVER = cover_record(whole=("term",))
 ANNIVERSARY = lanes("unit", "settlement")
-YEAR = lanes("benefit", "share", "years_to_pay", "years_to_values", "extra_mortality", whole=("k", "cell"))
+YEAR = lanes("benefit", "share", "insured", "years_to_pay", "years_to_values", "extra_mortality", whole=("k", "cell"))
 MONTH = lanes("instalment", "surrender_value", "unit", "may_surrender", "may_stop", "paid_up_sum")
 STATE = lanes("as_issued", "made_paid_up", "reduced_sum", "death", "surrender", "paid_up", "provision")
 
@@ -61,6 +62,9 @@ class Contract(NamedTuple):
     """1 for endowment and whole life. A pure endowment cannot be surrendered (art. 24)."""
     gives_up_cover: float
     """1 for term covers, which lapse for their unearned premium alone."""
+    has_paid_up: bool
+    uses_values: bool
+    """Whether any cash flow depends on a settlement value."""
 
 
 class Work(NamedTuple):
@@ -80,14 +84,16 @@ def rules(catalogue: Catalogue) -> list[Rule]:
 
 
 def project(group: Group) -> Projected:
-    name, tariff = group.terms.product.name, group.terms.tariff
-    horizon = group.years_alive([tariff.table, group.terms.basis.mortality])
+    name, tariff, basis = group.terms.product.name, group.terms.tariff, group.terms.basis
+    horizon = group.years_alive([tariff.table, basis.mortality])
     covers = group.encode(COVER, horizon, term=group["end"] // 12)
     contract = Contract(
         BENEFITS[name],
         pricing_of(tariff, group.valuation.parameters),
-        surrenders_value=float(name in ("endowment", "whole_life")),
+        surrenders_value=float(name in SURRENDERABLE),
         gives_up_cover=float(name in RISK_COVERS),
+        has_paid_up=any(basis.paid_up),
+        uses_values=any(basis.paid_up) or name in SURRENDERABLE,
     )
     job, reserves = group.job(covers), np.empty(len(covers))
     work = Work(
@@ -130,7 +136,10 @@ def project_capital(job: Job, work: Work, contract: Contract, mortality: Rates, 
                     if job.period == 1:
                         work.state_trace[scenario, t], work.month_trace[scenario, t] = (state, work.months[month])
                     step, flows = step_at(job.steps, scenario, t), blocks.flows_at(job, scenario, t)
-                    _month(state, year, work.months[month], step, flows, contract, width)
+                    if contract.has_paid_up:
+                        _month(state, year, work.months[month], step, flows, contract, width)
+                    else:
+                        _month_as_issued(state, year, work.months[month], step, flows, contract, width)
         since = blocks.close_block(job, number, work.states, since)
 
 
@@ -144,7 +153,7 @@ def _open_block(block: Records, work: Work, contract: Contract, table: Rates, re
         k = cover.months // 12
         now, then = work.values[k], work.values[k + min(cover.years, 1)]
         reserves[i] = cover.count * between_anniversaries(now.reserve, then.reserve, cover.months % 12)
-        for j in range(cover.years + 1):
+        for j in range(cover.years + 1 if contract.uses_values else 0):
             work.anniversaries[j].unit[i] = work.values[k + j].unit
             work.anniversaries[j].settlement[i] = work.values[k + j].settlement
         work.year[0].benefit[i] = cover.benefit
@@ -161,6 +170,7 @@ def _open_year(year: Any, block: Records, j: int, contract: Contract, mortality:
         k = cover.months // 12 + j
         year.k[i], year.cell[i], year.extra_mortality[i] = (k, own_cell(mortality, cover, k), cover.extra_mortality)
         year.share[i] = insured_share(contract.benefits, k, cover.term)
+        year.insured[i] = cover.benefit * year.share[i]
         year.years_to_pay[i] = cover.paying_years - k
         year.years_to_values[i] = min(contract.pricing.values_after_years, cover.paying_years) - k
 
@@ -172,16 +182,19 @@ def _contract_terms(work: Work, j: int, month: int, contract: Contract, width: i
     before, after = work.anniversaries[j], work.anniversaries[j + 1]
     passed = (month + 1) / 12
     for i in range(width):
-        still_due, has_values = passed < year.years_to_pay[i], passed >= year.years_to_values[i]
-        unit = between_anniversaries(before.unit[i], after.unit[i], month + 1)
-        settlement = between_anniversaries(before.settlement[i], after.settlement[i], month + 1) * has_values
-        unearned = calendar.unearned[i] * still_due
-        terms.instalment[i] = calendar.instalment[i] * (year.years_to_pay[i] > 0)
-        terms.surrender_value[i] = settlement * contract.surrenders_value + unearned
-        terms.unit[i] = unit
-        terms.may_surrender[i] = contract.surrenders_value + contract.gives_up_cover * still_due
-        terms.may_stop[i] = 1.0 * still_due * has_values
-        terms.paid_up_sum[i] = paid_up_sum(settlement + unearned, unit, year.benefit[i])
+        still_due = passed < year.years_to_pay[i]
+        terms.instalment[i] = calendar.instalment[i] if year.years_to_pay[i] > 0 else 0.0
+        terms.surrender_value[i] = calendar.unearned[i] if still_due else 0.0
+        terms.may_surrender[i] = contract.surrenders_value + (contract.gives_up_cover if still_due else 0.0)
+    if contract.uses_values:
+        for i in range(width):
+            still_due, has_values = passed < year.years_to_pay[i], passed >= year.years_to_values[i]
+            unit = between_anniversaries(before.unit[i], after.unit[i], month + 1)
+            settlement = between_anniversaries(before.settlement[i], after.settlement[i], month + 1)
+            settlement, unearned = settlement if has_values else 0.0, terms.surrender_value[i]
+            terms.surrender_value[i], terms.unit[i] = settlement * contract.surrenders_value + unearned, unit
+            terms.may_stop[i] = 1.0 if still_due & has_values else 0.0
+            terms.paid_up_sum[i] = paid_up_sum(settlement + unearned, unit, year.benefit[i])
 
 
 @formula
@@ -192,30 +205,29 @@ def _month(state: Any, year: Any, terms: Any, step: Step, flows: Any, contract: 
     """
     for i in range(width):
         a, b, z = state.as_issued[i], state.made_paid_up[i], state.reduced_sum[i]
-        insured = (a * year.benefit[i] + z) * year.share[i]
-        premiums = a * terms.instalment[i]
-        costs, reinsurance = running_costs(step, a + b, insured, premiums), insured * step.reinsurance
-
-        q = state.death[i]
+        insured, premiums = a * year.insured[i] + z * year.share[i], a * terms.instalment[i]
+        costs, q = running_costs(step, a + b, insured, premiums), state.death[i]
+        a, w = a * (1 - q), state.surrender[i] * contract.surrenders_value
+        leaving, staying = a * state.surrender[i] * terms.may_surrender[i], (1 - q) * (1 - w)
+        surrenders = leaving * terms.surrender_value[i] + z * (1 - q) * w * terms.unit[i]
+        stopping = (a - leaving) * state.paid_up[i] * terms.may_stop[i]
+        state.as_issued[i], state.made_paid_up[i] = a - leaving - stopping, b * staying + stopping
+        state.reduced_sum[i] = z * staying + stopping * terms.paid_up_sum[i]
         deaths = q * insured * contract.benefits.on_death
-        a, b, z = a * (1 - q), b * (1 - q), z * (1 - q)
+        blocks.book(state, flows, i, step, premiums, deaths, surrenders, insured * step.reinsurance, costs)
 
-        w, w_paid_up = (state.surrender[i] * terms.may_surrender[i], state.surrender[i] * contract.surrenders_value)
-        surrenders = w * a * terms.surrender_value[i] + w_paid_up * z * terms.unit[i]
-        a, b, z = a * (1 - w), b * (1 - w_paid_up), z * (1 - w_paid_up)
 
-        stopping = a * (state.paid_up[i] * terms.may_stop[i])
-        state.as_issued[i], state.made_paid_up[i] = a - stopping, b + stopping
-        state.reduced_sum[i] = z + stopping * terms.paid_up_sum[i]
-
-        state.provision[i] += (
-            (costs + reinsurance - premiums) * step.start + deaths * step.middle + surrenders * step.end
-        )
-        flows.premiums[i] += premiums
-        flows.death_benefits[i] += deaths
-        flows.surrenders[i] += surrenders
-        flows.reinsurance[i] += reinsurance
-        flows.costs[i] += costs
+@formula
+def _month_as_issued(state: Any, year: Any, terms: Any, step: Step, flows: Any, contract: Contract, width: int) -> None:
+    """`_month` for a basis with no paid-up, where b and z stay 0."""
+    for i in range(width):
+        a, q = state.as_issued[i], state.death[i]
+        insured, premiums = a * year.insured[i], a * terms.instalment[i]
+        costs = running_costs(step, a, insured, premiums)
+        leaving = a * (1 - q) * state.surrender[i] * terms.may_surrender[i]
+        state.as_issued[i] = a * (1 - q) - leaving
+        deaths, surrenders = q * insured * contract.benefits.on_death, leaving * terms.surrender_value[i]
+        blocks.book(state, flows, i, step, premiums, deaths, surrenders, insured * step.reinsurance, costs)
 
 
 @formula

@@ -14,7 +14,7 @@ from suffisa.flows import run_closing, steps
 from suffisa.flows.curve import extended_curve
 from suffisa.parameters.loader import shipped_set
 from suffisa.schemas.curves import Quotes
-from tests.support import cover, flat, refusal, shared, simple_closing, suffisa, write_closing
+from tests.support import cover, edit, flat, refusal, shared, simple_closing, suffisa, write_closing
 
 # The directive's example of 30 April 2016 (section 10.2), in basis points.
 MONTH_ENDS = np.array([
@@ -251,6 +251,12 @@ def test_rates_in_per_cent_are_refused(tmp_path):
     folder = pool_closing(tmp_path, [bond()])
     pl.read_csv(folder / "curves.csv").with_columns(rate=0.45).write_csv(folder / "curves.csv")
     assert "is it in per cent?" in refusal(folder)
+
+
+@pytest.mark.parametrize(("currency", "message"), [("CHF.", "three letters"), ("CHD", "only some CHF curves have")])
+def test_a_mistyped_currency_does_not_drop_a_quote(tmp_path, currency, message):
+    edit(pool_closing(tmp_path, [bond()]) / "curves.csv", "CHF", currency)
+    assert message in refusal(tmp_path)
 
 
 def test_the_user_decides_a_missing_rating(tmp_path):

@@ -17,9 +17,9 @@ from tests.support import EXAMPLE, add_settings, assert_as_expected, edit, free_
 with_prefect = pytest.mark.xdist_group("prefect")
 
 
-def ask(server, path):
+def ask(server, path, action="filter"):
     request = urllib.request.Request(
-        f"{server['PREFECT_API_URL']}/{path}/filter", b"{}", {"Content-Type": "application/json"}
+        f"{server['PREFECT_API_URL']}/{path}/{action}", b"{}", {"Content-Type": "application/json"}
     )
     with urllib.request.urlopen(request, timeout=30) as answer:
         return json.load(answer)
