@@ -74,20 +74,9 @@ def _demo(folder, policies):
 
 
 def _reshaped(folder, shape, policies):
-    """In a process of its own, since a child's peak memory starts from that of its parent."""
-    from multiprocessing import get_context
-
     demo, closing = _demo(folder, policies), folder / "reshaped"
     if shape == "the demo's mix":
         return demo
-    process = get_context("spawn").Process(target=_reshape, args=(demo, closing, shape))
-    process.start()
-    process.join()
-    assert process.exitcode == 0
-    return closing
-
-
-def _reshape(demo, closing, shape):
     shutil.rmtree(closing, ignore_errors=True)
     shutil.copytree(demo, closing, ignore=shutil.ignore_patterns("results", "policies"))
     covers = pl.concat((pl.read_parquet(path) for path in sorted(demo.glob("policies/*/*"))), how="diagonal_relaxed")
@@ -108,3 +97,4 @@ def _reshape(demo, closing, shape):
         covers = covers.with_columns(sub_portfolio=pl.format("{} {}", "sub_portfolio", pl.int_range(pl.len()) % 63))
     covers.write_parquet(closing / "policies.parquet")
     (closing / "closing.toml").write_text(settings)
+    return closing

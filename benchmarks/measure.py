@@ -1,6 +1,5 @@
 """Timing, memory, and the way into the engine's projection."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -25,18 +24,22 @@ def best_times(repeats, *works):
     return times.min(axis=0)
 
 
+# A process inherits the peak memory of its parent, so a small one stands between.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.run(sys.argv[1:], stdout=sys.stderr).returncode
+print(status, time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**20)
+"""
+
+
 def command(*arguments, status=0):
     """The seconds and the peak memory in GiB of one `suffisa` command."""
-    start = time.perf_counter()
-    with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen(
-            [Path(sys.executable).with_name("suffisa"), *map(str, arguments)], stdout=log, stderr=log
-        )
-        _, code, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(code)
-        log.seek(0)
-        assert process.returncode == status, log.read().decode()
-    return time.perf_counter() - start, usage.ru_maxrss / 2**20
+    line = [sys.executable, "-c", LAUNCHER, Path(sys.executable).with_name("suffisa"), *map(str, arguments)]
+    done = subprocess.run(line, capture_output=True, text=True, check=True)
+    code, seconds, memory = map(float, done.stdout.split())
+    assert code == status, done.stderr
+    return seconds, memory
 
 
 def run(closing, *flags):

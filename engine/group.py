@@ -57,6 +57,8 @@ class Projected:
     is_conversion_loss: bool = False
     trace: dict[str, Floats] = field(default_factory=dict)
     """When one cover is followed: its rates and states, each by [stress, month]."""
+    anniversaries: dict[str, Floats] = field(default_factory=dict)
+    """When a deferred annuity that can lapse is followed: its tariff values, from the last anniversary."""
 
 
 @dataclass

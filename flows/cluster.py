@@ -5,11 +5,10 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from suffisa.engine.jit import source_hash
+from suffisa.flows.manifest import versions
 from suffisa.flows.workers import Item, Result, usable_cores
 from suffisa.schemas.faults import refusal
 
@@ -72,8 +71,8 @@ def _check_workers(client: Any, work: Path) -> None:
             raise refusal("--cluster", cause)
 
 
-def _identity(work: Path) -> tuple[str, str, str, bool]:
-    return source_hash(), version("suffisa"), version("polars"), work.is_dir()
+def _identity(work: Path) -> tuple[str, str, bool]:
+    return versions()["engine"], versions()["polars"], work.is_dir()
 
 
 def _work_on(packed: bytes, item: bytes) -> Any:

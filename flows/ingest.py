@@ -1,13 +1,18 @@
-"""Open the portfolio's files, and cut them into parts that can be read on their own."""
+"""Load a closing, open its portfolio's files, and cut them into parts that can be read on their own."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
-from suffisa.engine.catalogue import Catalogue
+from suffisa.engine.catalogue import Catalogue, objections
+from suffisa.engine.families import FAMILIES
+from suffisa.parameters.loader import ParameterSet
 from suffisa.schemas.cells import is_scalar
 from suffisa.schemas.faults import FaultLog
+from suffisa.schemas.files import Locator
+from suffisa.schemas.inputs import load_inputs
 from suffisa.schemas.sheet import BATCH_ROWS, Sheet, open_sheet
 
 Part = list[tuple[Sheet, range]]
@@ -24,6 +29,13 @@ class Portfolio:
     @property
     def rows(self) -> int:
         return sum(sheet.rows for sheet in self.sheets)
+
+
+def load_catalogue(
+    locator: Locator, name: str, frozen: ParameterSet | None = None, keep_all: bool = False
+) -> Catalogue:
+    """Read and check a closing and its tables. `frozen` is the parameter set of an earlier run."""
+    return Catalogue(load_inputs(locator, name, partial(objections, families=FAMILIES), frozen, keep_all), FAMILIES)
 
 
 def open_portfolio(catalogue: Catalogue, work: Path, log: FaultLog) -> Portfolio:

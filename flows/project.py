@@ -18,9 +18,9 @@ from suffisa.engine.projection import project_batch
 from suffisa.engine.sub_portfolios import Assignment
 from suffisa.engine.sums import LARGEST, as_amounts, exact_sums
 from suffisa.engine.valuation import Valuation
+from suffisa.flows.run_folder import write_table
 from suffisa.flows.validate import OWN, Checked
 from suffisa.schemas.faults import FaultLog
-from suffisa.schemas.files import sha256
 from suffisa.schemas.tables import Floats, Integers
 
 FAR_ABOVE = 2
@@ -50,8 +50,12 @@ class Totals:
 
 def as_batch(checked: Checked, catalogue: Catalogue, sub_portfolio_of_cell: Integers) -> Batch:
     covers = checked.covers()
+    return batch_of(covers, catalogue, sub_portfolio_of_cell.take(covers["cell"].to_numpy()))
+
+
+def batch_of(covers: pl.DataFrame, catalogue: Catalogue, sub_portfolios: Integers) -> Batch:
     defaults = {column.name: column.default or False for column in catalogue.layout.columns}
-    return Batch(covers, defaults, sub_portfolio_of_cell.take(covers["cell"].to_numpy()))
+    return Batch(covers, defaults, sub_portfolios)
 
 
 @dataclass(frozen=True)
@@ -66,13 +70,12 @@ class Projector:
         projection = project_batch(batch, self.valuation)
         _refuse_overflow(checked, batch, projection.provisions)
         amounts = cover_amounts(batch, projection, self.valuation)
-        with target.open("wb") as file:
-            self._policies(batch, amounts, present).write_parquet(file, compression="lz4", statistics=False)
+        digest = write_table(target, self._policies(batch, amounts, present))
         findings = _findings(checked, batch, amounts)
         del amounts["tariff_reserve"]
         amounts["rows"] = np.ones(len(batch))
         sums = {name: exact_sums(values, batch["sub_portfolio"], len(present)) for name, values in amounts.items()}
-        return Valued(present, sums, projection.cash_flows, findings, {target: sha256(target)})
+        return Valued(present, sums, projection.cash_flows, findings, {target: digest})
 
     def _policies(self, batch: Batch, amounts: dict[str, Floats], present: Integers) -> pl.DataFrame:
         names = pl.Series([self.assignment.sub_portfolios[number].name for number in present])

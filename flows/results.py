@@ -1,10 +1,7 @@
-"""Write a run's result tables, its summary, its assumptions and its manifest."""
+"""Write a run's result tables, its summary and its assumptions."""
 
 import math
-import os
-import platform
 from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,16 +11,12 @@ import polars as pl
 from suffisa.engine.blocks import CASH_FLOWS
 from suffisa.engine.departures import departures
 from suffisa.engine.implicit_rate import implicit_rate
-from suffisa.engine.jit import source_hash
 from suffisa.engine.minimum_test import minimum_test, verdict
 from suffisa.engine.valuation import Valuation
 from suffisa.flows.project import Totals
-from suffisa.flows.run_folder import FORMAT, MANIFEST, write_json
+from suffisa.flows.run_folder import write_json, write_table
 from suffisa.flows.whole_checks import Accepted
-from suffisa.schemas.files import sha256
 from suffisa.schemas.inputs import Inputs
-
-LIBRARIES = ("suffisa", "numba", "numpy", "pandera", "polars", "prefect", "pyarrow", "pydantic", "scipy")
 
 
 def write_results(
@@ -44,30 +37,10 @@ def write_results(
         "returns": returns,
     }
     for name, table in tables.items():
-        with (folder / f"{name}.parquet").open("wb") as file:
-            table.write_parquet(file)
+        write_table(folder / f"{name}.parquet", table)
     write_json(folder / "summary.json", summary)
     write_json(folder / "assumptions.json", _assumptions(valuation, accepted) | {"control_totals": control})
     return control
-
-
-def write_manifest(
-    folder: Path, out: Path, inputs: Inputs, hashes: dict[Path, str], control: dict[str, Any], timings: dict[str, float]
-) -> None:
-    """`hashes` holds those of the inputs, and of the results that are hashed already."""
-    results = sorted(path for path in folder.rglob("*") if path.is_file())
-    manifest = {
-        "suffisa_format": FORMAT,
-        "closing": Path(os.path.relpath(inputs.file.path, out)).as_posix(),
-        "inputs": {file.name: hashes[file.path] for file in inputs.locator.files()},
-        "results": {path.relative_to(folder).as_posix(): hashes.get(path) or sha256(path) for path in results},
-        "parameter_set": {"name": inputs.parameters.name, "uses_examples": bool(inputs.parameters.examples)},
-        "versions": {"python": platform.python_version(), "engine": source_hash()}
-        | {name: version(name) for name in LIBRARIES},
-        "control_totals": control,
-        "timings": {step: round(seconds, 3) for step, seconds in timings.items()},
-    }
-    write_json(folder / MANIFEST, manifest)
 
 
 def _control_totals(accepted: Accepted, sub_portfolios: pl.DataFrame, inputs: Inputs) -> dict[str, Any]:

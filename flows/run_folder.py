@@ -1,23 +1,27 @@
 """A run's folder: it appears whole or not at all, and every release can open it."""
 
 import ctypes
+import hashlib
+import io
 import json
 import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import polars as pl
+from filelock import FileLock, Timeout
 
 from suffisa.schemas.faults import refusal
 
 FORMAT = 1
 MANIFEST = "manifest.json"
+_LOCK, _STARTED = ".lock", ".started"
 
 
 @dataclass(frozen=True)
@@ -60,8 +64,29 @@ def read_json(path: Path) -> dict[str, Any]:
     return dict(json.loads(path.read_text("utf-8")))
 
 
+def as_json(content: object) -> str:
+    return json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
 def write_json(path: Path, content: object) -> None:
-    path.write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", "utf-8")
+    path.write_bytes(as_json(content).encode())
+
+
+def write_table(path: Path, table: pl.DataFrame) -> str:
+    """Returns its hash. Python does the writing, so that a full disk is an `OSError`."""
+    content = io.BytesIO()
+    table.write_parquet(content, compression="lz4", statistics=False)
+    path.write_bytes(content.getbuffer())
+    return hashlib.sha256(content.getbuffer()).hexdigest()
+
+
+def fingerprint(inputs: Mapping[str, str], results: Mapping[str, str]) -> str:
+    """One hash over those of all inputs and results. The reports print it, and so are not part of it."""
+    lines = [f"{digest}  input {name}\n" for name, digest in sorted(inputs.items())]
+    lines += [
+        f"{digest}  result {name}\n" for name, digest in sorted(results.items()) if not name.startswith("report.")
+    ]
+    return hashlib.sha256("".join(lines).encode()).hexdigest()
 
 
 def check_target(out: Path, overwrite: bool) -> None:
@@ -70,9 +95,10 @@ def check_target(out: Path, overwrite: bool) -> None:
         return
     if not (out / MANIFEST).is_file():
         raise refusal(str(out), "exists and does not hold a run, so it is never replaced; choose another --out")
+    manifest = read_manifest(out)
     if not overwrite:
         raise refusal(str(out), "already holds a run; choose another --out, or add --overwrite")
-    ours = {MANIFEST, *(name.split("/")[0] for name in read_manifest(out).get("results", ()))}
+    ours = {MANIFEST, *(name.split("/")[0] for name in manifest.get("results", ()))}
     if others := sorted(p.name for p in out.iterdir() if p.name not in ours and not p.name.startswith(".")):
         raise refusal(str(out), f"holds {', '.join(others[:5])} beside its run; move that out before --overwrite")
 
@@ -81,22 +107,53 @@ def check_target(out: Path, overwrite: bool) -> None:
 def work_folder(out: Path) -> Iterator[Path]:
     """A private folder on the same disk as `out`, removed at the end whatever happens."""
     nearest = next(parent for parent in out.parents if parent.exists())
+    _remove_abandoned(nearest, f".{out.name}.")
     try:
         work = Path(tempfile.mkdtemp(prefix=f".{out.name}.", suffix=".partial", dir=nearest))
     except (PermissionError, NotADirectoryError) as error:
         raise refusal(str(out), f"cannot be written: {error.strerror}") from error
     try:
-        yield work
+        with FileLock(work / _LOCK):
+            (work / _STARTED).touch()
+            yield work
     finally:
         shutil.rmtree(work, ignore_errors=True)
+
+
+def _remove_abandoned(parent: Path, prefix: str) -> None:
+    """A killed run leaves its work folder, with policy data in it. Its lock died with it."""
+    with suppress(OSError):
+        for work in parent.iterdir():
+            if work.name.startswith(prefix) and work.suffix == ".partial" and (work / _STARTED).exists():
+                with suppress(Timeout), FileLock(work / _LOCK, blocking=False):
+                    shutil.rmtree(work, ignore_errors=True)
+
+
+@contextmanager
+def new_file(path: Path, overwrite: bool = False) -> Iterator[Path]:
+    """Where to write a file that is to appear at `path` whole or not at all."""
+    taken = refusal(str(path), "already exists, and is not replaced; choose another name")
+    if path.is_dir() or (path.exists() and not overwrite):
+        raise taken
+    with work_folder(path.resolve()) as work:
+        yield (partial := work / f"new{path.suffix}")
+        _flush(partial)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if path.exists() and not overwrite:
+            raise taken
+        partial.replace(path)
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
 
 
 def publish(finished: Path, out: Path, overwrite: bool) -> None:
     """Put a finished run in its place in one step, once its files are safe on disk."""
     for path in finished.rglob("*"):
         if path.is_file():
-            with path.open("r+b") as file:
-                os.fsync(file.fileno())
+            _flush(path)
     out.parent.mkdir(parents=True, exist_ok=True)
     with suppress(OSError):
         finished.rename(out)  # Refused if another run has filled the folder in the meantime.

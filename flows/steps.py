@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from suffisa.engine import jit
-from suffisa.engine.catalogue import Catalogue, objections
+from suffisa.engine.catalogue import Catalogue
 from suffisa.engine.cover_rules import portfolio_rules
-from suffisa.engine.families import FAMILIES
 from suffisa.engine.scenarios import minimum_test_scenarios
 from suffisa.engine.valuation import Valuation
 from suffisa.flows import cluster
-from suffisa.flows.ingest import Portfolio, open_portfolio
+from suffisa.flows.ingest import Portfolio, load_catalogue, open_portfolio
+from suffisa.flows.manifest import run_fingerprint, write_manifest
 from suffisa.flows.project import Projector, Totals, add_up
-from suffisa.flows.results import write_manifest, write_results
+from suffisa.flows.results import write_results
 from suffisa.flows.returns import PoolReturns, economy_of, pool_returns, pools_tied_to_contracts
 from suffisa.flows.run_folder import check_target, publish, work_folder
 from suffisa.flows.validate import Validator
@@ -26,7 +26,7 @@ from suffisa.flows.whole_checks import Accepted, accept
 from suffisa.flows.workers import Threads, Workers
 from suffisa.schemas.faults import FaultLog
 from suffisa.schemas.files import sha256
-from suffisa.schemas.inputs import load_inputs
+from suffisa.schemas.inputs import locate_closing
 
 Item = TypeVar("Item")
 Perform = Callable[[str, Callable[[], None]], None]
@@ -126,6 +126,7 @@ def project(run: Run) -> None:
     tasks = list(zip(accepted.batches, _policy_files(run.results, len(accepted.batches)), strict=True))
     valued = run.each("project", Projector(run.valuation, accepted.assignment), tasks)
     run.totals = add_up(valued, len(accepted.assignment.sub_portfolios), len(run.valuation.scenarios))
+    run.hashes |= run.totals.hashes
 
 
 def test(run: Run) -> None:
@@ -138,7 +139,7 @@ def report(run: Run) -> None:
     if run.options.report:
         from suffisa.flows.report import write_report
 
-        write_report(run.results)
+        write_report(run.results, run_fingerprint(run.results, run.catalogue.inputs, run.hashes))
 
 
 STEPS = (ingest, validate, derive_returns, project, test, report)
@@ -146,7 +147,7 @@ STEPS = (ingest, validate, derive_returns, project, test, report)
 
 def load(closing: Path, options: Options) -> Catalogue:
     """Read and check closing.toml and its tables: all that can be refused before a server starts."""
-    return Catalogue(load_inputs(closing, partial(objections, families=FAMILIES), options.all_faults), FAMILIES)
+    return load_catalogue(*locate_closing(closing), keep_all=options.all_faults)
 
 
 def check(closing: Path, options: Options) -> Accepted:
@@ -173,11 +174,15 @@ def close(closing: Path, out: Path | None, options: Options, perform: Perform = 
     """Run a closing into `out`, by default its folder `results`. A flow that is under way gives its own `perform`."""
     loaded: list[Catalogue] = []
     perform("load", lambda: loaded.append(load(closing, options)))
-    inputs = loaded[0].inputs
+    return close_loaded(loaded[0], out, options, perform)
+
+
+def close_loaded(catalogue: Catalogue, out: Path | None, options: Options, perform: Perform = directly) -> Path:
+    inputs = catalogue.inputs
     out = (out or inputs.locator.folder / "results").resolve()
     check_target(out, options.overwrite)
     with work_folder(out) as work, jit.on_compiling(options.progress.note), ExitStack() as stack:
-        run = Run(loaded[0], work, options)
+        run = Run(catalogue, work, options)
         if options.cluster:
             options.progress.step("reach the cluster")
             run.workers = stack.enter_context(cluster.connect(options.cluster, options.threads, work))
@@ -187,7 +192,7 @@ def close(closing: Path, out: Path | None, options: Options, perform: Perform = 
             from suffisa.flows.orchestration import run_as_flow
 
             run_as_flow(run)
-        write_manifest(run.results, out, inputs, run.hashes | run.totals.hashes, run.control, run.timings)
+        write_manifest(run.results, out, inputs, run.hashes, run.control, run.timings)
         perform("publish", partial(publish, run.results, out, options.overwrite))
     return out
 

@@ -79,12 +79,21 @@ def shipped_set(name: str = EXAMPLE_SET) -> ParameterSet:
     return ParameterSet(name, entries)
 
 
-def own_set(document: Mapping[str, Any], file_name: str) -> ParameterSet:
-    """A user's file laid over the shipped set that it `extends`, by default the example."""
+def frozen_set(document: Mapping[str, Any]) -> ParameterSet:
+    """An earlier run's figures. Of today's it gains only those that it had no notion of, and no further years."""
+    entries = {key: Parameter(**entry) for key, entry in document["parameters"].items()}
+    for key, entry in shipped_set().entries.items():
+        if key not in entries and _sibling(key, entries) is None:
+            entries[key] = replace(entry, example=False)
+    return ParameterSet(document["name"], entries)
+
+
+def own_set(document: Mapping[str, Any], file_name: str, frozen: ParameterSet | None = None) -> ParameterSet:
+    """A user's file laid over the shipped set that it `extends`, by default the example, or over a `frozen` one."""
     base = document.get("extends", EXAMPLE_SET)
     if base not in SHIPPED_SETS:
         raise ParameterError({"extends": f"{base!r} is not a shipped set: {', '.join(SHIPPED_SETS)}"})
-    shipped = shipped_set(base).entries
+    shipped = (frozen or shipped_set(base)).entries
     entries, problems, seen = dict(shipped), {}, set()
     for key, value, notes in _leaves(document):
         model = shipped.get(key) or _sibling(key, shipped)

@@ -39,12 +39,12 @@ class Fault:
 
     def __str__(self) -> str:
         if self.count == 1 and self.places[0].row is None:
-            return _printable(f"{self.places[0]}: {self.cause}")
+            return printable(f"{self.places[0]}: {self.cause}")
         lines = [f"{self.cause} ({self.count:,} {'row' if self.count == 1 else 'rows'})"]
         lines += [f"    {place}" for place in self.places]
         if self.count > len(self.places):
             lines.append(f"    and {self.count - len(self.places):,} more")
-        return "\n".join(map(_printable, lines))
+        return "\n".join(map(printable, lines))
 
 
 class InputError(ValueError):
@@ -143,6 +143,6 @@ class FaultLog:
             known.places = (known.places + fault.places)[:FIRST_ROWS]
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Keep a cell's control characters from acting on the terminal."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)

@@ -65,6 +65,9 @@ class Locator:
             self.stamps.setdefault(file.path, _stamp(file.path))
         return self.found[reference]
 
+    def exists(self, reference: str) -> bool:
+        return (self.folder / reference).exists()
+
     def files(self) -> list[InputFile]:
         """Every file found so far, once."""
         return list({file.name: file for files in self.found.values() for file in files}.values())

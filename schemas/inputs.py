@@ -32,19 +32,25 @@ class Inputs:
     curves: dict[str, dict[date, Quotes]]
 
 
-def load_inputs(path: Path, check: Callable[[Closing], list[str]], keep_all: bool = False) -> Inputs:
-    """`path` is the closing's folder or file. `check` gives the engine's objections to its keys."""
+def locate_closing(path: Path) -> tuple[Locator, str]:
+    """`path` is the closing's folder or file."""
     toml = path / CLOSING_FILE if path.is_dir() else path
     if not toml.is_file():
         raise refusal(str(toml), f"no such file; a closing is a folder with a {CLOSING_FILE}")
-    locator = Locator(toml.parent.resolve())
-    file = locator.one(toml.name)
+    return Locator(toml.parent.resolve()), toml.name
+
+
+def load_inputs(
+    locator: Locator, toml: str, check: Callable[[Closing], list[str]], frozen: ParameterSet | None, keep_all: bool
+) -> Inputs:
+    """`check` gives the engine's objections to the keys. A `frozen` set stands in for the shipped figures."""
+    file = locator.one(toml)
     closing = as_model(Closing, read_toml(file), file.name)
     log, tables, policy_files = FaultLog(keep_all), {}, []
     for objection in check(closing):
         log.add(file.name, objection)
     with log.collecting():
-        parameters = _parameters(closing.parameters, locator, file.name)
+        parameters = _parameters(closing.parameters, locator, file.name, frozen)
         holdings, curves = _assets(closing, parameters, locator, file.name, keep_all)
     for name in closing.tables:
         with log.collecting():
@@ -79,15 +85,15 @@ def _assets(
     return holdings, curves
 
 
-def _parameters(reference: str, locator: Locator, closing_file: str) -> ParameterSet:
+def _parameters(reference: str, locator: Locator, closing_file: str, frozen: ParameterSet | None) -> ParameterSet:
     if reference in SHIPPED_SETS:
-        return shipped_set(reference)
-    if "." not in reference and not (locator.folder / reference).exists():
+        return frozen or shipped_set(reference)
+    if "." not in reference and not locator.exists(reference):
         hint = did_you_mean(reference, SHIPPED_SETS)
         raise refusal(closing_file, f"parameters: {reference!r} is neither a shipped set nor a file{hint}")
     file = locator.one(reference)
     try:
-        return own_set(read_toml(file), file.name)
+        return own_set(read_toml(file), file.name, frozen)
     except ParameterError as error:
         log = FaultLog()
         for key, cause in error.problems.items():

@@ -13,8 +13,10 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from typer.testing import CliRunner
 
 from suffisa.flows import InputError, check_closing, run_closing
+from suffisa.flows.cli import app
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = ROOT / "tests" / "worked-example"
@@ -126,6 +128,11 @@ def assert_as_expected(results):
 def suffisa(*arguments, cwd=None, program=None, **environment):
     command = [program or Path(sys.executable).with_name("suffisa"), *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=os.environ | environment, timeout=280)
+
+
+def invoke(*arguments):
+    """The same command within this process, which saves the imports."""
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def free_port():

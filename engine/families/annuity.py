@@ -21,7 +21,6 @@ from suffisa.schemas.columns import Column
 from suffisa.schemas.fields import MOST_YEARS
 from suffisa.schemas.portfolio import amount_rule, born_by_issue_rule, frequency_rule
 from suffisa.schemas.rules import Rule, between
-from suffisa.schemas.tables import Floats
 
 ADULT = 16
 COLUMNS = (
@@ -147,15 +146,20 @@ def project_pensions(group: Group, covers: Records, exits: Rates) -> Projected:
         group.valuation.rates(terms.basis.married, (Adjustment(),), closes=False) if terms.is_collective else table
     )
     job, reserves = group.job(covers), np.full(len(covers), np.nan)
-    trace = _run(job, options, exits, married, table)
+    work = _run(job, options, exits, married, table)
     if terms.tariff.table:
         on_tariff = group.tariff_job(covers)
         _run(on_tariff, options._replace(lapses=False), table, married, table)
         reserves = np.maximum(on_tariff.provisions[0] - group["count"] * group["premium_carry_forward"], 0)
-    return Projected(job.provisions, job.cash_flows, reserves, trace=trace)
+    projected = Projected(
+        job.provisions, job.cash_flows, reserves, trace=read_trace(work.state_trace, work.month_trace)
+    )
+    if group.follow and lapses:
+        projected.anniversaries = {name: work.anniversaries[name][:, 0] for name in ANNIVERSARY.names or ()}
+    return projected
 
 
-def _run(job: Job, options: Options, exits: Rates, married: Rates, table: Rates) -> dict[str, Floats]:
+def _run(job: Job, options: Options, exits: Rates, married: Rates, table: Rates) -> kernel.Work:
     work = kernel.Work(
         anniversaries=blocks.records(int(job.covers["years"].max()) + 2, ANNIVERSARY),
         calendar=blocks.records(12, CALENDAR),
@@ -167,7 +171,7 @@ def _run(job: Job, options: Options, exits: Rates, married: Rates, table: Rates)
         month_trace=new_trace(job, kernel.MONTH),
     )
     kernel.project_annuities(job, work, options, exits, married, table)
-    return read_trace(work.state_trace, work.month_trace)
+    return work
 
 
 FAMILY = Family(PRODUCTS, project, COLUMNS, rules, objections)

@@ -12,7 +12,7 @@ from suffisa.engine.assumptions import HORIZON_YEARS, Records, best_estimate_ste
 from suffisa.engine.catalogue import Catalogue
 from suffisa.engine.clock import month_number
 from suffisa.engine.families import annuity
-from suffisa.engine.families.retirement import COHORT, FACTORS, Pension, fill_factors
+from suffisa.engine.families.retirement import COHORT, FACTORS, Pension, death_rate, fill_factors
 from suffisa.engine.family import Family, Product, Terms, is_one_of
 from suffisa.engine.group import Group, Projected
 from suffisa.engine.jit import as_records, formula, kernel
@@ -46,6 +46,9 @@ COVER = np.dtype(
 )
 OPTION = np.dtype([(name, np.float64) for name in ("legal", "mandatory", "extra")])
 YEAR = np.dtype([(name, np.float64) for name in ("mandatory_interest", "extra_interest", "salary_level")])
+_FOLLOWED = ("death", "alive", "contract_stands", "mandatory_savings", "extra_savings")
+_AT_RETIREMENT = ("retiring", "take_up", "pension", "annuity_value", "policy_costs")
+TRACE = np.dtype([(name, np.float64) for name in (*_FOLLOWED, *_AT_RETIREMENT)])
 _SURVIVAL_BENEFITS = blocks.CASH_FLOWS.index("survival_benefits")
 
 
@@ -68,6 +71,7 @@ class Weights(NamedTuple):
     take_up: Floats
     staying: Floats
     """[scenario, months run, step]: the chance that the employer's contract still stands."""
+    pension: Pension
 
 
 def objections(terms: Terms) -> list[str]:
@@ -130,9 +134,15 @@ def project(group: Group) -> Projected:
     period, stresses = 1 if group.follow else 12, len(group.stresses)
     losses = np.zeros((stresses, len(covers)))
     cash_flows = np.zeros((len(group.sub_portfolios), stresses, plan.dates.max() // period + 1, len(blocks.CASH_FLOWS)))
-    project_conversions(as_records(covers), plan, _weights(group, plan), period, losses, cash_flows)
+    weights = _weights(group, plan)
+    project_conversions(as_records(covers), plan, weights, period, losses, cash_flows)
     savings = group["count"] * group["math_reserve"]
-    return Projected(losses, cash_flows, savings, savings, is_conversion_loss=True)
+    projected = Projected(losses, cash_flows, savings, savings, is_conversion_loss=True)
+    if group.follow:
+        trace = blocks.records(cash_flows.shape[1:3], TRACE)
+        follow_savings(as_records(covers), plan, weights, trace)
+        projected.trace = {name: trace[name] for name in TRACE.names or ()}
+    return projected
 
 
 def _plan(group: Group, sex: Integers, birth_month: Integers) -> Plan:
@@ -189,7 +199,7 @@ def _weights(group: Group, plan: Plan) -> Weights:
     staying = np.ones((len(steps), len(months), months.shape[1] + 1))
     staying[:, :, 1:] = np.cumprod(1 - lapses[:, np.minimum(months // 12, lapses.shape[1] - 1)], axis=2)
     take_up = np.array([min((basis.take_up or 0) * (1 + stress.take_up), 1.0) for stress in group.stresses])
-    return Weights(factors, steps, take_up, staying)
+    return Weights(factors, steps, take_up, staying, pension)
 
 
 @formula
@@ -243,6 +253,28 @@ def project_conversions(
                 )
                 losses[scenario, n] += loss * weights.steps[scenario, t].start
                 cash_flows[cover.sub_portfolio, scenario, t // period, _SURVIVAL_BENEFITS] += loss
+
+
+@kernel
+def follow_savings(covers: Records, plan: Plan, weights: Weights, trace: Records) -> None:
+    """What lies behind the first cover's losses, in `trace[scenario, step]`."""
+    cover = covers[0]
+    cohort, months_run = plan.cohorts[cover.cohort], min(cover.months, weights.staying.shape[1] - 1)
+    for scenario in range(len(trace)):
+        mandatory, extra, alive = cover.mandatory, cover.extra, cover.count
+        for t in range(trace.shape[1]):
+            now = trace[scenario, t]
+            if t > 0 and t % 12 == 0:
+                mandatory, extra = _grown(mandatory, extra, cover, plan, t // 12 - 1, 12)
+            now.mandatory_savings, now.extra_savings = _grown(mandatory, extra, cover, plan, t // 12, t % 12)
+            now.death, now.alive = death_rate(cohort, t, scenario, weights.pension), alive
+            now.contract_stands = weights.staying[scenario, months_run, t]
+            alive *= 1 - now.death
+        for option in range(len(plan.options)):
+            now, at = trace[scenario, plan.dates[cover.cohort, option]], weights.factors[scenario, cover.cohort, option]
+            now.retiring = now.alive * now.contract_stands * plan.shares[cover.cohort, option]
+            now.pension = converted_pension(now.mandatory_savings, now.extra_savings, plan.options[option])
+            now.take_up, now.annuity_value, now.policy_costs = weights.take_up[scenario], at.annuity, at.policy_costs
 
 
 FAMILY = Family((PRODUCT,), project, COLUMNS, rules, objections)

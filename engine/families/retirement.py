@@ -47,11 +47,17 @@ def _place(rates: Rates, cohort: Any, age: int, spouse: bool) -> int:
 
 
 @formula
+def death_rate(cohort: Any, t: int, scenario: int, pension: Pension) -> float:
+    rates = pension.mortality
+    return float(rates.monthly[scenario, _place(rates, cohort, _age(cohort, t, pension), False)])
+
+
+@formula
 def _fill_survival(factors: Records, cohort: Any, dates: Integers, scenario: int, pension: Pension) -> None:
-    alive, t, rates = 1.0, 0, pension.mortality
+    alive, t = 1.0, 0
     for option in range(len(dates)):
         while t < dates[option]:
-            alive *= 1 - rates.monthly[scenario, _place(rates, cohort, _age(cohort, t, pension), False)]
+            alive *= 1 - death_rate(cohort, t, scenario, pension)
             t += 1
         factors[option].survival = alive
 

@@ -23,7 +23,7 @@ SCENARIO_NAMES = {
 }
 
 
-def write_report(folder: Path) -> None:
+def write_report(folder: Path, fingerprint: str) -> None:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -32,7 +32,7 @@ def write_report(folder: Path) -> None:
         lstrip_blocks=True,
     )
     environment.filters |= {"money": money, "percent": percent}
-    page = environment.get_template("report.html.jinja").render(_content(folder))
+    page = environment.get_template("report.html.jinja").render(_content(folder), fingerprint=fingerprint)
     (folder / "report.html").write_text(page, "utf-8")
 
 

@@ -189,9 +189,9 @@ CASES = [
 ]
 
 
-def random_closing(product, variants, seed, covers):
+def random_closing(product, variants, seed, covers, today=None):
     rng = random.Random(f"{product} {variants} {seed}")
-    today = rng.choice([date(2025, 12, 31), date(2026, 2, 28), date(2025, 6, 30)])
+    today = today or rng.choice([date(2025, 12, 31), date(2026, 2, 28), date(2025, 6, 30)])
     returns = {
         pool: {v: [rng.uniform(-0.01, 0.04) for _ in range(6)] for v in ("best_estimate", "prudent")}
         for pool in ("individual", "group")

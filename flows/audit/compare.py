@@ -1,0 +1,87 @@
+"""Name the figures that differ between two runs of the same closing."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from suffisa.flows.run_folder import read_json, scan_table
+
+CENTIME, RATE = 0.01, 1e-7
+"""Amounts must differ by less than the first, and rates by less than the second."""
+LISTED, SLICE = 10, 1 << 19
+KEYS = {
+    "sub_portfolios": ["sub_portfolio"],
+    "cash_flows": ["sub_portfolio", "scenario", "year"],
+    "returns": ["pool", "vector", "year"],
+}
+"""What names a row in each table but the policies, which stand in the order of the input."""
+
+
+def differences(archived: Path, again: Path) -> list[str]:
+    """What the archive has and the new run does not confirm. Columns and keys of later releases are no difference."""
+    found = list(_in_document("summary.json", *(read_json(run / "summary.json") for run in (archived, again))))
+    for name, keys in KEYS.items():
+        if (archived / f"{name}.parquet").exists():
+            found += _first(name, _by_key(name, keys, *(scan_table(run, name).collect() for run in (archived, again))))
+    return found + _first("policies", _by_position(scan_table(archived, "policies"), scan_table(again, "policies")))
+
+
+def _in_document(path: str, old: Any, new: Any) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in [key for key in old if key not in ("text", "concerns")]:  # Wording may change.
+            yield from _in_document(f"{path}, {key}", old[key], new.get(key))
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for number, pair in enumerate(zip(old, new, strict=True), 1):
+            yield from _in_document(f"{path} {number}", *pair)
+    # These totals are rounded, so that the least noise can move them by a whole centime.
+    elif old != new and not (isinstance(old, float) and isinstance(new, float) and abs(old - new) < 1.5 * CENTIME):
+        yield f"{path}: archived {old}, now {new}"
+
+
+def _by_key(name: str, keys: list[str], old: pl.DataFrame, new: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    rows = pl.concat([old.select(keys), new.select(keys)]).unique(maintain_order=True)
+    if old.select(keys).is_duplicated().any():
+        yield pl.DataFrame({"text": ["has a row twice"]})
+        return
+    old, new = (rows.join(table, on=keys, how="left", maintain_order="left") for table in (old, new))
+    if name == "cash_flows":  # A year with no cash flow is left out.
+        old, new = old.fill_null(0), new.fill_null(0)
+    yield from _cells(keys, old, new, all_rates=name == "returns")
+
+
+def _by_position(old: pl.LazyFrame, new: pl.LazyFrame) -> Iterator[pl.DataFrame]:
+    rows, rows_now = (table.select(pl.len()).collect().item() for table in (old, new))
+    if rows != rows_now:
+        yield pl.DataFrame({"text": [f"rows: archived {rows}, now {rows_now}"]})
+        return
+    for start in range(0, rows, SLICE):
+        yield from _cells(["policy_id"], old.slice(start, SLICE).collect(), new.slice(start, SLICE).collect())
+
+
+def _cells(keys: list[str], old: pl.DataFrame, new: pl.DataFrame, all_rates: bool = False) -> Iterator[pl.DataFrame]:
+    """One line of text for each cell that differs."""
+    row = old.select(pl.concat_str(keys, separator=", ")).to_series()
+    for name in old.columns:
+        if name not in new.columns or old.schema[name] != new.schema[name]:
+            yield pl.DataFrame({"text": [f"{name}: the new run has no such column"]})
+            continue
+        differs = old[name].ne_missing(new[name])
+        if old.schema[name] == pl.Float64:
+            tolerance = RATE if all_rates or name.endswith(("_rate", "_rate_prudent", "_return")) else CENTIME
+            differs &= ~((old[name] - new[name]).abs() < tolerance).fill_null(False)
+        if differs.any():
+            shown = [] if old.schema[name].is_nested() else [table[name].cast(pl.String) for table in (old, new)]
+            cells = pl.DataFrame(dict(zip(("row", "old", "new"), (row, *(shown or (row, row))), strict=True)))
+            cells = cells.filter(differs).fill_null("nothing")
+            yield cells.select(text=pl.format("{}, {}: archived {}, now {}", "row", pl.lit(name), "old", "new"))
+
+
+def _first(table: str, parts: Iterator[pl.DataFrame]) -> list[str]:
+    lines: list[str] = []
+    count = 0
+    for part in parts:
+        lines += [f"{table}.parquet, {text}" for text in part["text"].head(LISTED - len(lines))]
+        count += part.height
+    return lines + ([f"{table}.parquet: {count - len(lines):,} more figures differ"] if count > len(lines) else [])

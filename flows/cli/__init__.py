@@ -1,0 +1,42 @@
+"""The command line. Heavy libraries are imported inside the commands, so that --help is quick."""
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from suffisa.flows.cli import audit, closing
+
+app = typer.Typer(
+    help="Test a Swiss life insurer's provisions, and write the strengthening report.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for commands in (closing, audit):
+    app.add_typer(commands.app)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"suffisa {version('suffisa')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # A scheduler's polite stop should clean up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    app(prog_name="suffisa")

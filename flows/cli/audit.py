@@ -1,0 +1,83 @@
+"""The auditor's commands."""
+
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from suffisa.flows.cli.shared import DIFFERS, Threads, refusals
+
+app = typer.Typer()
+MovedClosing = Annotated[Path | None, typer.Option(metavar="PATH", help="The run's closing, if it has moved since.")]
+
+
+@app.command()
+def freeze(
+    run: Annotated[Path, typer.Argument(help="A run's folder.")],
+    archive: Annotated[Path, typer.Argument(help="The name of a new zip file.")],
+    closing: MovedClosing = None,
+) -> None:
+    """Pack a run and all its inputs into one archive for the auditor."""
+    from suffisa.flows.audit import freeze
+
+    with refusals():
+        fingerprint = freeze.freeze(run, archive, closing)
+    print(f"Wrote {archive}. It holds policy data.\nFingerprint: {fingerprint}")
+
+
+@app.command()
+def verify(
+    archive: Annotated[Path, typer.Argument(help="A frozen run.")],
+    fingerprint: Annotated[str | None, typer.Option(metavar="HEX", help="The one on the signed report.")] = None,
+    max_gib: Annotated[float | None, typer.Option(min=0, help="Another limit on the unpacked size.")] = None,
+    threads: Threads = None,
+) -> None:
+    """Check an archive's hashes, run its closing again, and compare. Exits with 4 on a difference."""
+    from suffisa.flows import steps, terminal
+    from suffisa.flows.audit import verify
+    from suffisa.schemas.faults import printable
+
+    with refusals(), terminal.Bars() as bars:
+        outcome = verify.verify(
+            archive, fingerprint, max_gib, steps.Options(threads=threads, report=False, progress=bars)
+        )
+    lines = ["NOT VERIFIED. These differ:" if outcome.differences else "Verified: every file has its hash."]
+    lines += [*(f"  {difference}" for difference in outcome.differences), *outcome.notes]
+    if outcome.fingerprint and not outcome.differences:
+        lines += [f"Fingerprint: {outcome.fingerprint}"]
+        lines += ["It is the one that you gave." if fingerprint else "Compare it with the one on the signed report."]
+    print("\n".join(map(printable, lines)))
+    raise typer.Exit(DIFFERS if outcome.differences else 0)
+
+
+@app.command()
+def explain(
+    run: Annotated[Path, typer.Argument(help="A run's folder, or a frozen archive.")],
+    policy_id: str,
+    scenario: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this one; may be repeated.")] = None,
+    xlsx: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a workbook with live formulas.")] = None,
+    csv: Annotated[bool, typer.Option("--csv", help="Print only the months, as CSV in full precision.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the workbook if it exists.")] = False,
+    closing: MovedClosing = None,
+) -> None:
+    """Show one policy's inputs, rates, states, cash flows and discount factors, by month and scenario."""
+    from suffisa.flows import explain
+    from suffisa.flows.audit.stored_run import open_run
+    from suffisa.flows.explain import text, workbook
+    from suffisa.flows.run_folder import new_file
+
+    with refusals(), ExitStack() as stack:
+        target = xlsx and stack.enter_context(new_file(xlsx, overwrite))
+        work = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="suffisa-")))
+        explanation = explain.explain(stack.enter_context(open_run(run, closing)), policy_id, work)
+        scenarios = explanation.scenarios(scenario or ())
+        if target:
+            workbook.write_workbook(explanation, scenarios, target)
+    for name in explanation.not_adding_up(scenarios):
+        print(f"warning: in {name}, this release does not give the run's figure", file=sys.stderr)
+    print(
+        text.as_csv(explanation, scenarios) if csv else "\n".join(text.as_text(explanation, scenarios)) + "\n", end=""
+    )

@@ -1,0 +1,54 @@
+"""What all commands share: exit statuses, common flags, and how bad input ends."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from suffisa.schemas.faults import InputError
+
+BAD_INPUT, DOES_NOT_PASS, DIFFERS = 2, 3, 4
+
+ClosingPath = Annotated[Path, typer.Argument(metavar="CLOSING", help="A closing's folder, or its closing.toml.")]
+Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps with no Prefect server.")]
+Threads = Annotated[int | None, typer.Option(min=1, max=1024, help="Threads to use; by default one for each core.")]
+FailOnShortfall = Annotated[bool, typer.Option("--fail-on-shortfall", help="Exit with 3 if the closing does not pass.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in the results folder.")]
+Cluster = Annotated[str | None, typer.Option(metavar="local|ADDRESS", help="Run the batches on a Dask cluster.")]
+AllFaults = Annotated[Path | None, typer.Option(metavar="FILE", help="Write every faulty row to this new CSV file.")]
+
+
+@contextmanager
+def refusals(all_faults: Path | None = None) -> Iterator[None]:
+    """Bad input, and a disk that fails us, end in a message and never in a traceback."""
+    from suffisa.schemas.faults import InputError, refusal
+
+    try:
+        if all_faults and (all_faults.exists() or not all_faults.parent.is_dir()):
+            raise refusal(str(all_faults), "--all-faults needs the name of a new file in an existing folder")
+        yield
+    except InputError as error:
+        print(f"The input is refused, and no results were written.\n\n{error}", file=sys.stderr)
+        if all_faults and error._every_row is not None:
+            _write_faults(error, all_faults)
+        elif any(fault.count > len(fault.places) for fault in error._faults):
+            print("\nAdd --all-faults FILE for the full list.", file=sys.stderr)
+        raise typer.Exit(BAD_INPUT) from None
+    except OSError as error:
+        print(f"A file could not be read or written, and no results were written: {error}", file=sys.stderr)
+        raise typer.Exit(BAD_INPUT) from None
+
+
+def _write_faults(error: "InputError", path: Path) -> None:
+    import polars as pl
+
+    assert error._every_row is not None
+    # A spreadsheet would run a cell that starts like a formula.
+    as_text = pl.col(pl.String).str.replace(r"^([=@\t\r]|[+-][^\d.]|[+-].*[^\d.eE+-])", "'$1")
+    with path.open("xb") as file:
+        error._every_row.with_columns(as_text).write_csv(file, include_bom=True)
+    print(f"\nThe full list is in {path}.", file=sys.stderr)

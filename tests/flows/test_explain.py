@@ -1,0 +1,108 @@
+"""One policy's calculation adds up to its figure, on the screen and in a spreadsheet."""
+
+import io
+import shutil
+import subprocess
+
+import openpyxl
+import polars as pl
+import pytest
+
+from suffisa.flows import run_closing
+from suffisa.flows.audit.stored_run import open_run
+from suffisa.flows.explain import explain, text, workbook
+from tests.engine.test_against_reference import CASES, random_closing
+from tests.support import EXAMPLE, SCENARIOS, copy_example, edit, invoke, write_closing
+
+
+@pytest.fixture(scope="module")
+def every_product(tmp_path_factory):
+    """Random covers of every product and variant in one closing, and each one's explanation."""
+    folder, (closing, _, tables) = tmp_path_factory.mktemp("every-product"), random_closing("term", "", 0, 1)
+    closing |= {"tariffs": {}, "bases": {}}
+    rows = []
+    for product, variants in CASES:
+        other, covers, _ = random_closing(
+            product, variants, 3, 4 if product == "annuity" else 1, closing["valuation_date"]
+        )
+        prefix = f"{product}-{variants}-"
+        closing["tariffs"] |= {prefix + n: t | {"basis": prefix + n} for n, t in other["tariffs"].items()}
+        closing["bases"] |= {prefix + name: basis for name, basis in other["bases"].items()}
+        rows += [row | {"policy_id": prefix + row["policy_id"], "tariff": prefix + row["tariff"]} for row in covers]
+    results = run_closing(write_closing(folder, closing, rows, tables), folder / "run")
+    with open_run(folder / "run") as run:
+        return [(row, explain(run, row["policy_id"], folder)) for row in results.policies.iter_rows(named=True)]
+
+
+@pytest.mark.xdist_group("explain")
+def test_the_months_add_up_to_the_figure_in_the_results(every_product):
+    for row, explanation in every_product:
+        months = pl.read_csv(io.StringIO(text.as_csv(explanation, SCENARIOS)), infer_schema_length=None)
+        for (scenario,), part in months.group_by("scenario"):
+            assert part["present_value"].sum() == pytest.approx(row[scenario], abs=1e-4), row["policy_id"]
+        assert {"death_rate", "exit_rate"} & set(months.columns) and "discount_start" in months.columns
+
+
+def test_the_command_shows_inputs_months_and_totals(example):
+    run_closing(example, example / "run")
+    shown = invoke("explain", example / "run", "E1").stdout
+    expected = pl.read_csv(EXAMPLE / "expected/policies.csv").filter(policy_id="E1")
+    assert all(shown.count(f"{expected[scenario].item():.2f}") >= 2 for scenario in SCENARIOS)
+    assert all(word in shown for word in ("birth_date", "technical_rate", "as_issued", "discount_middle", "2026-01-01"))
+    for arguments, message in ((["e1"], "did you mean E1?"), (["E1", "--scenario", "x"], "none of this run's")):
+        done = invoke("explain", example / "run", *arguments)
+        assert done.exit_code == 2 and message in done.stderr
+
+
+def recalculated(folder):
+    """Each workbook's provisions by LibreOffice. Saving through openpyxl has dropped every stored value."""
+    if not shutil.which("soffice"):
+        pytest.skip("there is no LibreOffice")
+    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    books = sorted(folder.glob("*.xlsx"))
+    command = [
+        "soffice",
+        profile,
+        "--headless",
+        "--convert-to",
+        "csv:Text - txt - csv (StarCalc):44,34,76,1,,0,false,true,false",
+    ]
+    subprocess.run([*command, "--outdir", folder, *books], check=True, capture_output=True, timeout=200)
+    tables = {book.stem: pl.read_csv(book.with_suffix(".csv"), skip_rows=2) for book in books}
+    return {name: dict(table.select("scenario", "provision").iter_rows()) for name, table in tables.items()}
+
+
+def without_values(path, changes=()):
+    book = openpyxl.load_workbook(path)
+    for sheet, label, value in changes:
+        cell = next(cell for row in book[sheet].iter_rows() for cell in row if cell.value == label)
+        for target in [cell.offset(0, 1)] if sheet == "Inputs" else list(book[sheet].columns)[cell.column - 1][3:]:
+            target.value = value(target.value) if isinstance(target.value, int | float) else target.value
+    book.save(path)
+
+
+@pytest.mark.xdist_group("explain")
+def test_libreoffice_gives_the_engines_provisions(every_product, tmp_path):
+    """Also once a rate is changed in the workbook, against a new run with that change."""
+    expected = {}
+    for number, (row, explanation) in enumerate(every_product):
+        workbook.write_workbook(explanation, ["biometry_costs"], tmp_path / f"{number}.xlsx")
+        without_values(tmp_path / f"{number}.xlsx")
+        expected[str(number)] = row
+
+    example = copy_example(tmp_path)
+    edit(example / "closing.toml", "valuation_date", "timing = 0.5\nvaluation_date")
+    edit(example / "policies.csv", "E1,", "=2+3,")
+    run_closing(example, tmp_path / "run")
+    assert invoke("explain", tmp_path / "run", "=2+3", "--xlsx", tmp_path / "changed.xlsx").exit_code == 0
+    assert openpyxl.load_workbook(tmp_path / "changed.xlsx")["Policy"]["B4"].data_type == "s"
+    changes = [("Inputs", "technical_rate", lambda _: 0.01), ("Rates", "mortality", lambda rate: rate / 2)]
+    without_values(tmp_path / "changed.xlsx", changes)
+    edit(example / "closing.toml", "technical_rate = 0.0325", "technical_rate = 0.01")
+    edit(example / "closing.toml", "mortality_factor = 0.7", "mortality_factor = 0.35")
+    expected["changed"] = run_closing(example).policies.row(0, named=True)
+
+    found = recalculated(tmp_path)
+    assert len(found) == len(expected) and list(found["changed"]) == SCENARIOS
+    for name, provisions in found.items():
+        assert provisions == pytest.approx({key: expected[name][key] for key in provisions}, abs=0.01), expected[name]
