@@ -13,6 +13,7 @@ BENCHMARKS = {
     "threads": commands.two_threads,
     "faulty-rows": commands.faulty_rows,
     "scale": commands.scale,
+    "own-test": commands.own_test,
 }
 
 if __name__ == "__main__":

@@ -44,6 +44,22 @@ def scale(folder):
         show(f"Ten million covers, {shape}", figure, "11 times and 2 GiB at most", large / small <= 11 and memory < 2)
 
 
+def own_test(folder):
+    """Each scenario differs from all others for every cover, so none is saved."""
+    demo = _demo(folder, 100_000)
+    settings, seconds = (demo / "closing.toml").read_text(), {}
+    for count in (20, 40, 80):
+        more = "".join(f"[scenarios.s{n}]\ncosts = {n / 100}\nreturn_shift = {n / 1e4}\n" for n in range(1, count + 1))
+        (demo / "more.toml").write_text(settings + more)
+        seconds[count] = min(run(demo / "more.toml")[0] for _ in range(3))
+    early, late = (seconds[40] - seconds[20]) / 20, (seconds[80] - seconds[40]) / 40
+    figure = f"{late:.2f} s for 100,000 covers, {late / early:.2f} times one of the 21st to 40th"
+    show("Each of the 41st to 80th scenario", figure, "linear: 1.25 at most", late / early <= 1.25)
+    (demo / "more.toml").write_text(settings.replace("only_complex = true", "only_complex = false"))
+    time, memory = run(demo / "more.toml")
+    show("1,000 draws over 100,000 covers", f"{time:.0f} s, {memory:.2f} GiB", "2 GiB at most", memory < 2)
+
+
 def faulty_rows(folder):
     clean = _reshaped(folder, "random order", MILLION)
     faulty = shutil.copytree(clean, folder / "faulty", ignore=shutil.ignore_patterns("results"), dirs_exist_ok=True)

@@ -11,7 +11,7 @@ import numpy as np
 from suffisa.engine.scenarios import minimum_test_scenarios
 from suffisa.engine.valuation import Valuation
 from suffisa.flows import steps
-from suffisa.flows.project import as_batch
+from suffisa.flows.project import assigned_batch
 
 
 def best_times(repeats, *works):
@@ -54,10 +54,7 @@ def batches_of(closing):
         state = steps.Run(catalogue, Path(work), options)
         for step in (steps.ingest, steps.validate, steps.derive_returns):
             step(state)
-        of_cell = state.accepted.assignment.of_cell
-        batches = [
-            as_batch(c, catalogue, np.array([of_cell[cell] for cell in c.cells])) for c in state.accepted.batches
-        ]
+        batches = [assigned_batch(c, catalogue, state.accepted.assignment)[1] for c in state.accepted.batches]
     return batches, Valuation(catalogue, state.returns.vectors, minimum_test_scenarios(catalogue.inputs.parameters))
 
 

@@ -37,6 +37,7 @@ class Stress:
     incidence: float = 0.0
     exits: float = 0.0
     take_up: float = 0.0
+    inflation: float = 0.0
 
 
 class Costs(NamedTuple):
@@ -55,7 +56,9 @@ def best_estimate_steps(basis: Basis, stresses: Sequence[Stress], timing: float 
     rows = []
     for stress in stresses:
         per_policy, of_benefit, of_premium = (rate * (1 + stress.costs) for rate in rates)
-        costs = Costs(per_policy, of_benefit, of_premium, basis.cost_inflation, basis.reinsurance_cost)
+        costs = Costs(
+            per_policy, of_benefit, of_premium, basis.cost_inflation + stress.inflation, basis.reinsurance_cost
+        )
         rows.append(_steps(stress.returns, costs, timing))
     return as_records(np.stack(rows))
 

@@ -144,7 +144,7 @@ def fill_premium_calendar(calendar: Records, block: Records) -> None:
 
 @formula
 def load_decrements(state: Any, year: Any, job: Job, mortality: Rates, scenario: int, running: int) -> None:
-    """Look up a policy year's monthly rates of death, surrender and paid-up. Extra mortality loads the yearly rate."""
+    """Look up a policy year's monthly rates of death, surrender and paid-up."""
     monthly, lapses, loaded = mortality.monthly[scenario], job.lapses[scenario], False
     last = np.uint64(len(lapses) - 1)
     for i in range(running):
@@ -152,9 +152,15 @@ def load_decrements(state: Any, year: Any, job: Job, mortality: Rates, scenario:
         state.death[i], state.surrender[i], state.paid_up[i] = monthly[year.cell[i]], lapse.surrender, lapse.paid_up
         loaded |= year.extra_mortality[i] > 0
     for i in range(running if loaded else 0):
-        if year.extra_mortality[i] > 0:
-            yearly = min(mortality.yearly[scenario, year.cell[i]] * (1 + year.extra_mortality[i]), 1.0)
-            state.death[i] = 1 - (1 - yearly) ** (1 / 12)
+        state.death[i] = loaded_death_rate(mortality, scenario, year.cell[i], year.extra_mortality[i])
+
+
+@inlined
+def loaded_death_rate(mortality: Rates, scenario: int, place: int, extra: float) -> float:
+    """Monthly. Extra mortality loads the yearly rate."""
+    if extra > 0:
+        return float(1 - (1 - min(mortality.yearly[scenario, place] * (1 + extra), 1.0)) ** (1 / 12))
+    return float(mortality.monthly[scenario, place])
 
 
 @inlined
@@ -211,15 +217,19 @@ def _empty_lanes(job: Job, block: Records) -> None:
         running = len(block)
         for period in range(job.flows.shape[1]):
             running = still_running(block, running, period * job.period // 12 - 1)
-            flows = job.flows[scenario, period]
             for i in range(running):
-                total = job.cash_flows[block[i].sub_portfolio, scenario, period]
-                total[0] += flows.premiums[i]
-                total[1] += flows.death_benefits[i]
-                total[2] += flows.survival_benefits[i]
-                total[3] += flows.surrenders[i]
-                total[4] += flows.reinsurance[i]
-                total[5] += flows.costs[i]
-            for i in range(running):
-                flows.premiums[i] = flows.death_benefits[i] = flows.survival_benefits[i] = 0.0
-                flows.surrenders[i] = flows.reinsurance[i] = flows.costs[i] = 0.0
+                empty_lane(
+                    job.flows[scenario, period], i, job.cash_flows[block[i].sub_portfolio, scenario, period], 1.0
+                )
+
+
+@inlined
+def empty_lane(flows: Any, i: int, total: Floats, weight: float) -> None:
+    total[0] += weight * flows.premiums[i]
+    total[1] += weight * flows.death_benefits[i]
+    total[2] += weight * flows.survival_benefits[i]
+    total[3] += weight * flows.surrenders[i]
+    total[4] += weight * flows.reinsurance[i]
+    total[5] += weight * flows.costs[i]
+    flows.premiums[i] = flows.death_benefits[i] = flows.survival_benefits[i] = 0.0
+    flows.surrenders[i] = flows.reinsurance[i] = flows.costs[i] = 0.0

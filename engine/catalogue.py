@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from suffisa.engine import scenarios
 from suffisa.engine.family import Family, Terms
 from suffisa.parameters.loader import minimum_sub_portfolios
 from suffisa.schemas.closing import Closing
@@ -45,6 +46,7 @@ def objections(closing: Closing, families: Sequence[Family]) -> list[str]:
     """What is wrong between the keys of a closing."""
     found = list(_mapping_objections(closing, portfolio_columns(families)))
     products = [product.name for family in families for product in family.products]
+    found += scenarios.objections(closing, products)
     for name, tariff in closing.tariffs.items():
         wrong = list(_tariff_objections(f"tariffs.{name}", tariff, closing, products))
         found += wrong
@@ -106,6 +108,8 @@ def _terms_objections(terms: Terms, closing: Closing, families: Sequence[Family]
     product, business = terms.product, terms.tariff.business
     if business not in {**product.annex, **product.annex_in_payment}:
         yield f"tariffs.{terms.name}.business: the product {product.name} is not {business} business"
+    if product.is_complex and not (terms.tariff.annex_code or "2.2").startswith("2.2"):
+        yield f"tariffs.{terms.name}.annex_code: a cover with a guarantee belongs under 2.2"
     for key in product.needs:
         if terms.setting(key) in (None, "", ()):
             yield f"{terms.path(key)}: is missing, and the product {product.name} needs it"

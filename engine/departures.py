@@ -7,6 +7,7 @@ import numpy as np
 from suffisa.engine import bvg
 from suffisa.engine.clock import month_number
 from suffisa.engine.family import Terms
+from suffisa.engine.scenarios import own_scenarios
 from suffisa.schemas.inputs import Inputs
 
 OLDEST_LIVES = 100
@@ -43,6 +44,14 @@ def departures(inputs: Inputs, used: list[Terms]) -> list[dict[str, str | None]]
 def assumption_findings(inputs: Inputs, used: list[Terms]) -> Iterator[str]:
     """Assumptions that are allowed, and yet more likely a mistake."""
     yield from _savings_findings(inputs, used)
+    for name, corridor in inputs.closing.fluctuation_provisions.items():
+        if corridor.amount < (corridor.lowest or 0) or (
+            corridor.highest is not None and corridor.amount > corridor.highest
+        ):
+            yield f"fluctuation_provisions.{name}: lies outside its corridor"
+    for scenario in own_scenarios(inputs.closing):
+        if not any(scenario.reaches(terms.tariff.business, terms.product.name) for terms in used):
+            yield f"scenarios.{scenario.name}: reaches no cover"
     for name in sorted(
         {t.tables()["basis.mortality"] for t in used if t.product.longevity or t.product.name == "whole_life"}
     ):

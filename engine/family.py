@@ -39,6 +39,8 @@ class Product:
     """Whether it values lifelong pensions, which call for a mortality trend (directive, 6.2.4)."""
     follows_returns: bool = True
     """False where the policyholder bears the investment risk, so that the return scenario does not apply."""
+    is_complex: bool = False
+    """Whether it has a financial guarantee, and so is simulated and stays outside the minimum test (4.2)."""
 
 
 @dataclass(frozen=True)

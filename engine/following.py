@@ -84,5 +84,9 @@ class Followed:
 def follow(batch: Batch, valuation: Valuation) -> Followed:
     """`batch` holds the one cover."""
     ((group, stress_of),) = groups(batch, valuation, follow=True)
-    names = [scenario.name for scenario in valuation.scenarios]
-    return Followed(group, group.terms.family.project(group), dict(zip(names, stress_of, strict=True)))
+    places = {
+        scenario.name: place
+        for scenario, place in zip(valuation.scenarios, stress_of, strict=True)
+        if scenario.complex_covers or not group.terms.product.is_complex
+    }
+    return Followed(group, group.terms.family.project(group), places)

@@ -21,8 +21,11 @@ from suffisa.schemas.tables import Floats, Integers
 class Batch:
     """Checked covers as NumPy columns. A column that the input lacks is its default, and an empty cell 0."""
 
-    def __init__(self, frame: pl.DataFrame, defaults: Mapping[str, float], sub_portfolios: Integers) -> None:
-        self.frame, self._defaults = frame, defaults
+    def __init__(
+        self, frame: pl.DataFrame, defaults: Mapping[str, float], sub_portfolios: Integers, names: Sequence[str] = ("",)
+    ) -> None:
+        """`sub_portfolios` gives each row's place among the `names`."""
+        self.frame, self._defaults, self.sub_portfolios = frame, defaults, names
         self._arrays: dict[str, NDArray[Any]] = {"sub_portfolio": sub_portfolios}
 
     def __len__(self) -> int:
@@ -55,6 +58,8 @@ class Projected:
     carried_over: Floats | None = None
     """Savings that enter every scenario at their booked value."""
     is_conversion_loss: bool = False
+    by_draw: NDArray[Any] | None = None
+    """[sub-portfolio of the group, draw]: exact sums, for complex covers in a valuation with draws."""
     trace: dict[str, Floats] = field(default_factory=dict)
     """When one cover is followed: its rates and states, each by [stress, month]."""
     anniversaries: dict[str, Floats] = field(default_factory=dict)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from platformdirs import user_cache_path
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_UNTOLD = ["Compiling the kernels for this machine. This happens once per install, and takes up to a minute."]
 
 
 @cache
@@ -72,12 +73,11 @@ def as_records(array: NDArray[Any]) -> NDArray[Any]:
 @contextmanager
 def on_compiling(tell: Callable[[str], None]) -> Iterator[None]:
     """Say once that kernels are being compiled, if any is not in the cache."""
-    messages = ["Compiling the kernels for this machine. This happens once per install, and takes up to a minute."]
 
     class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, _: object) -> None:
-            while messages:
-                tell(messages.pop())
+            while _UNTOLD:
+                tell(_UNTOLD.pop())
 
         def on_end(self, _: object) -> None:
             pass

@@ -9,9 +9,10 @@ import polars as pl
 
 from suffisa.engine.group import Batch
 from suffisa.engine.projection import Projection
-from suffisa.engine.scenarios import TESTED
 from suffisa.engine.sub_portfolios import Assignment
 from suffisa.engine.valuation import Valuation
+from suffisa.schemas.own_test import Corridor
+from suffisa.schemas.results import TESTED
 from suffisa.schemas.tables import Floats
 
 TOTALS = ("balance", "required", "strengthening", "shortfall", "floor_top_up", "to_book")
@@ -29,7 +30,7 @@ def cover_amounts(batch: Batch, projection: Projection, valuation: Valuation) ->
     top_up = np.where(floor - booked > valuation.closing.floor_tolerance * floor, floor - booked, 0)
     technical_rates = np.array([terms.tariff.technical_rate for terms in valuation.catalogue.terms])
     rate_weight = np.abs(booked) + count
-    amounts = {
+    return {
         "rate_weight": rate_weight,
         "weighted_rate": rate_weight * technical_rates.take(batch["terms"]),
         "policies": count,
@@ -41,29 +42,39 @@ def cover_amounts(batch: Batch, projection: Projection, valuation: Valuation) ->
         "indexed_reserve": booked * (batch["inflation_indexed"] & batch["in_payment"]),
         "carried_over": projection.carried_over,
     }
-    for scenario, provisions in zip(valuation.scenarios, projection.provisions, strict=True):
-        amounts[scenario.name] = provisions
-        if projection.has_conversion_loss.any():
-            amounts[f"loss in {scenario.name}"] = (
-                provisions - projection.carried_over
-            ) * projection.has_conversion_loss
-    return amounts
 
 
-def minimum_test(sums: Mapping[str, Floats], assignment: Assignment, valuation: Valuation) -> pl.DataFrame:
-    """One row for each sub-portfolio, with no offset between them.
+def provision_parts(projection: Projection) -> Floats:
+    """[part, scenario, row]: the provisions, and the conversion losses in them."""
+    losses = (projection.provisions - projection.carried_over) * projection.has_conversion_loss
+    return np.array([projection.provisions, losses])
+
+
+def total_provision(provisions: Floats, conversion_losses: Floats) -> Floats:
+    """Of a sub-portfolio. Its conversion losses sum to 0 at least: a gain offsets nothing else."""
+    return np.asarray(provisions - np.minimum(conversion_losses, 0))
+
+
+def minimum_test(
+    sums: Mapping[str, Floats], provisions: Floats, assignment: Assignment, valuation: Valuation
+) -> pl.DataFrame:
+    """One row for each sub-portfolio, with no offset between them. Complex ones are not tested, but have their floor.
 
     required      = max(0, return_longevity, biometry_costs, lapse_up, lapse_down)
     strengthening = max(required − balance, 0)
     shortfall     = max(strengthening − held, 0)
     to_book       = max(shortfall, floor_top_up)
     """
-    # A sub-portfolio's conversion losses sum to 0 at least: a gain offsets nothing else.
-    scenarios = {s.name: sums[s.name] - np.minimum(sums.get(f"loss in {s.name}", 0), 0) for s in valuation.scenarios}
+    is_complex = np.array([part.is_complex for part in assignment.sub_portfolios])
+    scenarios = {
+        scenario.name: np.where(is_complex & (not scenario.complex_covers), np.nan, values)
+        for scenario, values in zip(valuation.scenarios, provisions, strict=True)
+    }
+    corridors = assignment.entries(valuation.closing.fluctuation_provisions, Corridor(amount=0))
     tested = np.array([scenarios[name] for name in TESTED])
     required = np.maximum(tested.max(axis=0), 0)
-    held = np.array(assignment.amounts(valuation.closing.held))
-    strengthening = np.maximum(required - sums["balance"], 0)
+    held = np.array(assignment.entries(valuation.closing.held, 0), np.float64)
+    strengthening = np.fmax(required - sums["balance"], 0)
     shortfall = np.maximum(strengthening - held, 0)
     to_book = np.maximum(shortfall, sums["floor_top_up"])
     return pl.DataFrame(
@@ -84,9 +95,13 @@ def minimum_test(sums: Mapping[str, Floats], assignment: Assignment, valuation: 
             "rows": sums["rows"].astype(np.int64),
             "math_reserve": sums["math_reserve"],
             "carried_over": sums["carried_over"],
-            "fluctuation_provision": assignment.amounts(valuation.closing.fluctuation_provisions),
-        }
-    )
+            "complex": is_complex,
+            "fluctuation_provision": pl.Series([c.amount for c in corridors], dtype=pl.Float64),
+            "fluctuation_lowest": pl.Series([c.lowest for c in corridors], dtype=pl.Float64),
+            "fluctuation_highest": pl.Series([c.highest for c in corridors], dtype=pl.Float64),
+        },
+        nan_to_null=True,
+    ).with_columns(pl.when(~pl.col("complex")).then("binding_scenario"))
 
 
 def verdict(sub_portfolios: pl.DataFrame, indexed_reserve: float, valuation: Valuation) -> dict[str, Any]:
@@ -94,7 +109,7 @@ def verdict(sub_portfolios: pl.DataFrame, indexed_reserve: float, valuation: Val
     required, held = valuation.parameters["P10.2.11"] * indexed_reserve, valuation.closing.inflation_fund
     inflation = {"required": required, "held": held, "shortfall": max(required - held, 0.0)}
     return {
-        **{name: round(math.fsum(sub_portfolios[name]), 2) for name in TOTALS},
+        **{name: round(math.fsum(sub_portfolios[name].drop_nulls()), 2) for name in TOTALS},
         "inflation_reserve": {name: round(amount, 2) for name, amount in inflation.items()},
         "passed": bool(sub_portfolios["passed"].all() and inflation["shortfall"] < HALF_A_CENT),
     }

@@ -1,9 +1,11 @@
 """Project one batch of covers in every scenario."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from suffisa.engine.assumptions import HORIZON_YEARS
 from suffisa.engine.blocks import CASH_FLOWS
@@ -28,7 +30,7 @@ class Projection:
 def project_batch(batch: Batch, valuation: Valuation) -> Projection:
     rows, scenarios = len(batch), len(valuation.scenarios)
     result = Projection(
-        provisions=np.empty((scenarios, rows)),
+        provisions=np.zeros((scenarios, rows)),
         tariff_reserve=np.empty(rows),
         carried_over=np.zeros(rows),
         has_conversion_loss=np.zeros(rows),
@@ -49,20 +51,38 @@ def project_batch(batch: Batch, valuation: Valuation) -> Projection:
 
 
 def groups(batch: Batch, valuation: Valuation, follow: bool = False) -> Iterator[tuple[Group, list[int]]]:
-    """Each group of the batch, and for each scenario the position of its stress in that group."""
-    all_terms = valuation.catalogue.terms
+    """Each group of the batch, and for each scenario the position of its stress in that group.
+
+    Complex covers are passed over if no scenario is meant for them.
+    """
+    all_terms, scenarios = valuation.catalogue.terms, valuation.scenarios
     numbers = batch["terms"].astype(np.uint16)
     adjustable = np.array([terms.is_adjustable for terms in all_terms]).take(numbers)
     adjustable &= batch["months"] < 12 * batch["paying_years"]
     keys = numbers << 2 | batch["in_payment"].astype(np.uint16) << 1 | adjustable
+    alike = _with_like_margins(batch, valuation)
+    for key, rows in _runs(keys):
+        terms, in_payment = all_terms[key >> 2], bool(key & 2)
+        if terms.product.is_complex and not any(scenario.complex_covers for scenario in scenarios):
+            continue
+        for part, own in _runs(alike.take(batch["sub_portfolio"].take(rows))) if alike.any() else [(0, slice(None))]:
+            name = batch.sub_portfolios[part]
+            stresses = [valuation.stress(scenario, terms, name, in_payment, bool(key & 1)) for scenario in scenarios]
+            distinct = {stress: place for place, stress in enumerate(dict.fromkeys(stresses))}
+            group = Group(valuation, terms, batch, rows[own], list(distinct), in_payment, follow)
+            yield group, [distinct[stress] for stress in stresses]
+
+
+def _runs(keys: NDArray[np.uint16]) -> Iterable[tuple[int, Any]]:
+    """Each key that occurs, with its positions."""
     order, sizes = np.argsort(keys, kind="stable"), np.bincount(keys)
     ends = np.cumsum(sizes)
-    for key in np.flatnonzero(sizes):
-        terms, in_payment = all_terms[key >> 2], bool(key & 2)
-        stresses = [
-            valuation.stress(scenario, terms, in_payment=in_payment, adjustable=bool(key & 1))
-            for scenario in valuation.scenarios
-        ]
-        distinct = list(dict.fromkeys(stresses))
-        group = Group(valuation, terms, batch, order[ends[key] - sizes[key] : ends[key]], distinct, in_payment, follow)
-        yield group, [distinct.index(stress) for stress in stresses]
+    return [(int(key), order[ends[key] - sizes[key] : ends[key]]) for key in np.flatnonzero(sizes)]
+
+
+def _with_like_margins(batch: Batch, valuation: Valuation) -> NDArray[np.uint16]:
+    """For each sub-portfolio, the first with the same margins of its own, so that they are projected together."""
+    special = [scenario.by_sub_portfolio for scenario in valuation.scenarios if scenario.by_sub_portfolio]
+    first: dict[str, int] = {}
+    margins = (str([own.get(name) for own in special]) for name in batch.sub_portfolios)
+    return np.array([first.setdefault(text, number) for number, text in enumerate(margins)], np.uint16)

@@ -3,13 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from suffisa.engine.catalogue import Catalogue
 from suffisa.engine.family import Terms
 from suffisa.schemas.faults import FaultLog, Place, did_you_mean
+from suffisa.schemas.tariffs import Business
 
 MOST_SUB_PORTFOLIOS = 5000
+Entry = TypeVar("Entry")
 
 
 class Cell(NamedTuple):
@@ -39,6 +41,9 @@ class SubPortfolio:
     minimums: tuple[Minimum, ...]
     tariffs: tuple[str, ...]
     pool: str
+    business: Business
+    products: tuple[str, ...]
+    is_complex: bool
 
     @property
     def annex_code(self) -> str:
@@ -51,10 +56,10 @@ class Assignment:
     """In the order of their names."""
     of_cell: Mapping[Cell, int]
 
-    def amounts(self, by_name: Mapping[str, float]) -> list[float]:
+    def entries(self, by_name: Mapping[str, Entry], absent: Entry) -> list[Entry]:
         """A section such as `[held]`, for each sub-portfolio."""
-        folded = {name.casefold(): amount for name, amount in by_name.items()}
-        return [float(folded.get(part.name.casefold(), 0)) for part in self.sub_portfolios]
+        folded = {name.casefold(): entry for name, entry in by_name.items()}
+        return [folded.get(part.name.casefold(), absent) for part in self.sub_portfolios]
 
 
 def minimum_of(terms: Terms, in_payment: bool) -> Minimum:
@@ -88,14 +93,18 @@ def assign(cells: Mapping[Cell, Place], catalogue: Catalogue, log: FaultLog) -> 
     for number, name in enumerate(sorted(members)):
         own = {cell: cells[cell] for cell in members[name]}
         _check_mix(name, own, catalogue, name.casefold() in merged, log)
-        terms = [catalogue.terms[cell.terms] for cell in own]
-        tariffs = tuple(sorted({t.name for t in terms}))
-        parts.append(SubPortfolio(name, tuple(sorted({minimums[c] for c in own})), tariffs, terms[0].tariff.pool))
+        parts.append(_sub_portfolio(name, {minimums[c] for c in own}, [catalogue.terms[c.terms] for c in own]))
         of_cell |= dict.fromkeys(own, number)
     for section, names in sections.items():
         for objection in _unknown_names(names, list(members)):
             log.add(file, f"{section}.{objection}")
     return Assignment(tuple(parts), of_cell)
+
+
+def _sub_portfolio(name: str, minimums: set[Minimum], terms: list[Terms]) -> SubPortfolio:
+    tariffs, products = tuple(sorted({t.name for t in terms})), tuple(sorted({t.product.name for t in terms}))
+    tariff, is_complex = terms[0].tariff, terms[0].product.is_complex
+    return SubPortfolio(name, tuple(sorted(minimums)), tariffs, tariff.pool, tariff.business, products, is_complex)
 
 
 def _unknown_names(names: Iterable[str], known: list[str]) -> Iterable[str]:
@@ -117,6 +126,7 @@ def _check_mix(name: str, cells: Mapping[Cell, Place], catalogue: Catalogue, mer
         example = f"tariff {terms.name}, {place.file}, row {place.row}"
         kinds["individual and group business, which no merge may"].setdefault(tariff.business, example)
         kinds["different assets, which no merge may"].setdefault(tariff.pool, example)
+        kinds["simple and complex covers, which no merge may"].setdefault(terms.product.is_complex, example)
         if tariff.business == "group":
             kinds["active lives and pensioners of group business, which no merge may"].setdefault(
                 cell.in_payment, example

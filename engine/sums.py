@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from suffisa.engine.jit import kernel
+from suffisa.engine.jit import formula, kernel
 from suffisa.schemas.tables import Floats, Integers
 
 LARGEST = 2.0**60
@@ -19,7 +19,11 @@ def exact_sums(values: Floats, groups: Integers, group_count: int) -> NDArray[An
     assert len(values) <= MOST_TERMS
     parts = np.zeros((group_count, 2), np.int64)
     _add_parts(np.ascontiguousarray(values, np.float64), groups, parts)
-    return np.asarray(parts[:, 0].astype(object) * (_COARSE * _FINE) + parts[:, 1].astype(object))
+    return as_integers(parts)
+
+
+def as_integers(parts: Integers) -> NDArray[Any]:
+    return np.asarray(parts[..., 0].astype(object) * (_COARSE * _FINE) + parts[..., 1].astype(object))
 
 
 def as_amounts(sums: NDArray[Any]) -> Floats:
@@ -29,6 +33,12 @@ def as_amounts(sums: NDArray[Any]) -> Floats:
 @kernel
 def _add_parts(values: Floats, groups: Integers, parts: Integers) -> None:
     for i in range(len(values)):
-        coarse = np.rint(values[i] / _COARSE)
-        parts[groups[i], 0] += np.int64(coarse)
-        parts[groups[i], 1] += np.int64(np.rint((values[i] - coarse * _COARSE) * _FINE))
+        add_exactly(parts[groups[i]], values[i])
+
+
+@formula
+def add_exactly(parts: Integers, value: float) -> None:
+    """To a sum in two parts, a coarse and a fine one."""
+    coarse = np.rint(value / _COARSE)
+    parts[0] += np.int64(coarse)
+    parts[1] += np.int64(np.rint((value - coarse * _COARSE) * _FINE))

@@ -1,6 +1,6 @@
 """Project one batch of checked covers, write its part of policies.parquet, and add the batches up."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from suffisa.engine.assumptions import HORIZON_YEARS
 from suffisa.engine.blocks import CASH_FLOWS
 from suffisa.engine.catalogue import Catalogue
 from suffisa.engine.group import Batch
-from suffisa.engine.minimum_test import cover_amounts
+from suffisa.engine.minimum_test import cover_amounts, provision_parts, total_provision
 from suffisa.engine.projection import project_batch
 from suffisa.engine.sub_portfolios import Assignment
 from suffisa.engine.sums import LARGEST, as_amounts, exact_sums
@@ -33,6 +33,7 @@ class Valued:
 
     sub_portfolios: Integers
     sums: dict[str, NDArray[Any]]
+    provisions: NDArray[Any]
     cash_flows: Floats
     findings: FaultLog
     hashes: dict[Path, str]
@@ -43,19 +44,33 @@ class Totals:
     """The batches added up, by sub-portfolio."""
 
     sums: dict[str, Floats]
+    provisions: Floats
+    """[scenario, sub-portfolio]"""
     cash_flows: Floats
     findings: FaultLog
     hashes: dict[Path, str]
 
 
-def as_batch(checked: Checked, catalogue: Catalogue, sub_portfolio_of_cell: Integers) -> Batch:
-    covers = checked.covers()
-    return batch_of(covers, catalogue, sub_portfolio_of_cell.take(covers["cell"].to_numpy()))
+def assigned_batch(checked: Checked, catalogue: Catalogue, assignment: Assignment) -> tuple[Integers, Batch]:
+    """The numbers of the sub-portfolios that occur in it, and the batch, which counts only these."""
+    present, local = np.unique([assignment.of_cell[cell] for cell in checked.cells], return_inverse=True)
+    covers, names = checked.covers(), [assignment.sub_portfolios[number].name for number in present]
+    return present, batch_of(covers, catalogue, names, local.take(covers["cell"].to_numpy()))
 
 
-def batch_of(covers: pl.DataFrame, catalogue: Catalogue, sub_portfolios: Integers) -> Batch:
+def batch_of(
+    covers: pl.DataFrame, catalogue: Catalogue, names: Sequence[str] = ("",), places: Integers | None = None
+) -> Batch:
+    """With no `places`, all covers are in the first of the sub-portfolios."""
     defaults = {column.name: column.default or False for column in catalogue.layout.columns}
-    return Batch(covers, defaults, sub_portfolios)
+    return Batch(covers, defaults, np.zeros(covers.height, np.int64) if places is None else places, names)
+
+
+def sums_by(amounts: Floats, places: Integers, count: int) -> NDArray[Any]:
+    """Exact sums over the last axis, which holds the rows."""
+    rows = amounts.reshape(-1, len(places))
+    sums = [exact_sums(row, places, count) if row.any() else np.zeros(count, object) for row in rows]
+    return np.array(sums, object).reshape(*amounts.shape[:-1], count)
 
 
 @dataclass(frozen=True)
@@ -65,25 +80,32 @@ class Projector:
 
     def __call__(self, task: tuple[Checked, Path]) -> Valued:
         checked, target = task
-        present, local = np.unique([self.assignment.of_cell[cell] for cell in checked.cells], return_inverse=True)
-        batch = as_batch(checked, self.valuation.catalogue, local)
+        present, batch = assigned_batch(checked, self.valuation.catalogue, self.assignment)
         projection = project_batch(batch, self.valuation)
-        _refuse_overflow(checked, batch, projection.provisions)
+        refuse_overflow(checked, batch, projection.provisions)
         amounts = cover_amounts(batch, projection, self.valuation)
-        digest = write_table(target, self._policies(batch, amounts, present))
+        digest = write_table(target, self._policies(batch, amounts, projection.provisions))
         findings = _findings(checked, batch, amounts)
         del amounts["tariff_reserve"]
         amounts["rows"] = np.ones(len(batch))
         sums = {name: exact_sums(values, batch["sub_portfolio"], len(present)) for name, values in amounts.items()}
-        return Valued(present, sums, projection.cash_flows, findings, {target: digest})
+        provisions = sums_by(provision_parts(projection), batch["sub_portfolio"], len(present))
+        return Valued(present, sums, provisions, projection.cash_flows, findings, {target: digest})
 
-    def _policies(self, batch: Batch, amounts: dict[str, Floats], present: Integers) -> pl.DataFrame:
-        names = pl.Series([self.assignment.sub_portfolios[number].name for number in present])
+    def _policies(self, batch: Batch, amounts: dict[str, Floats], provisions: Floats) -> pl.DataFrame:
+        is_complex = pl.Series([t.product.is_complex for t in self.valuation.catalogue.terms]).gather(
+            batch.frame["terms"]
+        )
         tariffs = pl.Series([terms.name for terms in self.valuation.catalogue.terms])
         columns = {
             "policy_id": batch.frame["policy_id"],
-            "sub_portfolio": names.gather(batch["sub_portfolio"]),
-            **{scenario.name: pl.Series(amounts[scenario.name]) for scenario in self.valuation.scenarios},
+            "sub_portfolio": pl.Series(batch.sub_portfolios).gather(batch["sub_portfolio"]),
+            **{
+                s.name: pl.Series(values)
+                if s.complex_covers or not is_complex.any()
+                else pl.Series(values).set(is_complex, None)
+                for s, values in zip(self.valuation.scenarios, provisions, strict=True)
+            },
             "tariff_reserve": pl.Series(amounts["tariff_reserve"], nan_to_null=True),
             "tariff": tariffs.gather(batch.frame["terms"]),
             "count": pl.Series(np.ascontiguousarray(amounts["policies"])),
@@ -101,18 +123,21 @@ class Projector:
 def add_up(valued: Iterable[Valued], sub_portfolios: int, scenarios: int) -> Totals:
     """Batches are added in their own order, so the result is the same for any number of threads."""
     sums: dict[str, NDArray[Any]] = {}
-    totals = Totals({}, np.zeros((sub_portfolios, scenarios, HORIZON_YEARS, len(CASH_FLOWS))), FaultLog(True), {})
+    provisions = np.zeros((2, scenarios, sub_portfolios), object)
+    cash_flows = np.zeros((sub_portfolios, scenarios, HORIZON_YEARS, len(CASH_FLOWS)))
+    findings, hashes = FaultLog(True), {}
     for batch in valued:
         for name, part in batch.sums.items():
             sums.setdefault(name, np.zeros(sub_portfolios, object))[batch.sub_portfolios] += part
-        totals.cash_flows[batch.sub_portfolios] += batch.cash_flows
-        totals.findings.extend(batch.findings)
-        totals.hashes |= batch.hashes
-    totals.sums = {name: as_amounts(exact) for name, exact in sums.items()}
-    return totals
+        provisions[..., batch.sub_portfolios] += batch.provisions
+        cash_flows[batch.sub_portfolios] += batch.cash_flows
+        findings.extend(batch.findings)
+        hashes.update(batch.hashes)
+    amounts = {name: as_amounts(exact) for name, exact in sums.items()}
+    return Totals(amounts, total_provision(*as_amounts(provisions)), cash_flows, findings, hashes)
 
 
-def _refuse_overflow(checked: Checked, batch: Batch, provisions: Floats) -> None:
+def refuse_overflow(checked: Checked, batch: Batch, provisions: Floats) -> None:
     if not -LARGEST < provisions.min() <= provisions.max() < LARGEST:
         log, rows = FaultLog(), np.asarray(~(np.abs(provisions) < LARGEST).all(axis=0))
         cause = f"the provision passes {LARGEST:.0e}; check the row's amounts, the returns and the cost inflation"

@@ -12,33 +12,34 @@ from suffisa.engine.blocks import CASH_FLOWS
 from suffisa.engine.departures import departures
 from suffisa.engine.implicit_rate import implicit_rate
 from suffisa.engine.minimum_test import minimum_test, verdict
+from suffisa.engine.own_test import both_verdicts, own_test
 from suffisa.engine.valuation import Valuation
+from suffisa.flows.own_test import fixed_costs
 from suffisa.flows.project import Totals
 from suffisa.flows.run_folder import write_json, write_table
 from suffisa.flows.whole_checks import Accepted
 from suffisa.schemas.inputs import Inputs
+from suffisa.schemas.tables import Floats
+
+
+def tested(valuation: Valuation, accepted: Accepted, totals: Totals, sample: Floats | None) -> pl.DataFrame:
+    """The sub-portfolios after both tests."""
+    parts = minimum_test(totals.sums, totals.provisions, accepted.assignment, valuation)
+    parts = own_test(parts, valuation, fixed_costs(valuation, accepted, totals), sample)
+    return parts.with_columns(_rates(totals, accepted, valuation))
 
 
 def write_results(
-    folder: Path, valuation: Valuation, accepted: Accepted, totals: Totals, returns: pl.DataFrame
+    folder: Path, valuation: Valuation, accepted: Accepted, totals: Totals, tables: dict[str, pl.DataFrame]
 ) -> dict[str, Any]:
-    """Apply the test and write all but the policies, the report and the manifest. Returns the control totals."""
-    inputs = valuation.catalogue.inputs
-    sub_portfolios = minimum_test(totals.sums, accepted.assignment, valuation)
-    sub_portfolios = sub_portfolios.with_columns(_rates(totals, accepted, valuation))
-    control = _control_totals(accepted, sub_portfolios, inputs)
-    summary = verdict(sub_portfolios, math.fsum(totals.sums["indexed_reserve"]), valuation)
-    summary["departures"] = departures(inputs, accepted.used)
+    """Write `tables`, and all else but the policies, the report and the manifest. Returns the control totals."""
+    inputs, parts = valuation.catalogue.inputs, tables["sub_portfolios"]
+    control = _control_totals(accepted, parts, inputs)
+    summary = both_verdicts(verdict(parts, math.fsum(totals.sums["indexed_reserve"]), valuation), parts)
     findings = pl.concat([accepted.findings.every_row(), totals.findings.every_row()]).drop("value")
-    tables = {
-        "sub_portfolios": sub_portfolios,
-        "cash_flows": _cash_flows(totals, sub_portfolios, valuation),
-        "findings": findings,
-        "returns": returns,
-    }
-    for name, table in tables.items():
+    for name, table in (tables | {"cash_flows": _cash_flows(totals, parts, valuation), "findings": findings}).items():
         write_table(folder / f"{name}.parquet", table)
-    write_json(folder / "summary.json", summary)
+    write_json(folder / "summary.json", summary | {"departures": departures(inputs, accepted.used)})
     write_json(folder / "assumptions.json", _assumptions(valuation, accepted) | {"control_totals": control})
     return control
 
@@ -64,6 +65,8 @@ def _rates(totals: Totals, accepted: Accepted, valuation: Valuation) -> list[pl.
         scenario = [str(s.returns) for s in valuation.scenarios].index(vector)
         rates = [
             implicit_rate(flows[scenario], getattr(valuation.returns[part.pool], vector), valuation.closing.timing)
+            if valuation.scenarios[scenario].complex_covers or not part.is_complex
+            else None
             for flows, part in zip(net_outgo, accepted.assignment.sub_portfolios, strict=True)
         ]
         columns.append(pl.Series(name, rates, pl.Float64))
@@ -71,7 +74,8 @@ def _rates(totals: Totals, accepted: Accepted, valuation: Valuation) -> list[pl.
 
 
 def _cash_flows(totals: Totals, sub_portfolios: pl.DataFrame, valuation: Valuation) -> pl.DataFrame:
-    part, scenario, year = np.nonzero(totals.cash_flows.any(axis=3))
+    valued = sub_portfolios.select(pl.col(s.name).is_not_null() for s in valuation.scenarios).to_numpy()
+    part, scenario, year = np.nonzero(totals.cash_flows.any(axis=3) & valued[:, :, None])
     return pl.DataFrame(
         {
             "sub_portfolio": sub_portfolios["sub_portfolio"].gather(part),
@@ -93,6 +97,10 @@ def _assumptions(valuation: Valuation, accepted: Accepted) -> dict[str, Any]:
         "parameter_set": parameters.name,
         "parameters": {key: asdict(entry) for key, entry in parameters.entries.items()},
         "scenarios": [asdict(scenario) for scenario in valuation.scenarios],
+        "own_test": closing.own_test.model_dump(mode="json", exclude_none=True),
+        "own_scenarios": {
+            name: s.model_dump(mode="json", exclude_defaults=True) for name, s in closing.scenarios.items()
+        },
         "returns": {pool: vectors.model_dump(mode="json") for pool, vectors in valuation.returns.items()},
         "market": closing.market and closing.market.model_dump(mode="json", exclude_defaults=True, exclude={"curves"}),
         "pools": {name: pool.model_dump(mode="json", exclude={"holdings"}) for name, pool in closing.pools.items()},

@@ -1,8 +1,7 @@
 """Give every pool its return vectors: as closing.toml has them, or derived from holdings and curves."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,18 +12,19 @@ from suffisa.engine.assumptions import HORIZON_YEARS
 from suffisa.engine.catalogue import Catalogue
 from suffisa.engine.curves import NoCurve, base_curve
 from suffisa.engine.projection import groups
-from suffisa.engine.scenarios import BEST_ESTIMATE, Scenario
+from suffisa.engine.scenarios import Scenario
 from suffisa.engine.valuation import Valuation
-from suffisa.flows.project import as_batch
+from suffisa.flows.project import batch_of
 from suffisa.flows.validate import Checked
+from suffisa.flows.workers import Mapper
 from suffisa.schemas.closing import Returns
 from suffisa.schemas.faults import FaultLog, refusal
 from suffisa.schemas.inputs import Inputs
+from suffisa.schemas.results import BEST_ESTIMATE
 from suffisa.schemas.tables import Floats
 from suffisa.schemas.tariffs import BUSINESSES
 
 HIGHEST_RETURN = 0.2
-Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class _CashFlows:
     pools: list[str]
 
     def __call__(self, checked: Checked) -> Floats:
-        batch = as_batch(checked, self.valuation.catalogue, np.zeros(len(checked.cells), np.int64))
+        batch = batch_of(checked.covers(), self.valuation.catalogue)
         sums = np.zeros((len(self.pools), 3, HORIZON_YEARS))
         for group, _ in groups(batch, self.valuation):
             if group.terms.tariff.pool in self.pools:

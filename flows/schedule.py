@@ -73,7 +73,7 @@ def _publish_verdicts(run: Path) -> None:
     """Sub-portfolios' names and totals, and nothing of any one policy."""
     summary = read_json(run / "summary.json")
     lacking = summary["inflation_reserve"]["shortfall"]
-    parts = scan_table(run, "sub_portfolios").select("sub_portfolio", "passed", "to_book").collect().rows()
+    parts = scan_table(run, "sub_portfolios").select("sub_portfolio", "sufficient", "final_to_book").collect().rows()
     rows = [
         {"sub_portfolio": name, "verdict": "passes" if passed else "short", "to_book": round(amount, 2)}
         for name, passed, amount in (*parts, ("(inflation fund)", not lacking, lacking))

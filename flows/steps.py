@@ -9,17 +9,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import polars as pl
+
 from suffisa.engine import jit
 from suffisa.engine.catalogue import Catalogue
 from suffisa.engine.cover_rules import portfolio_rules
-from suffisa.engine.scenarios import minimum_test_scenarios
+from suffisa.engine.own_test import distribution
+from suffisa.engine.scenarios import minimum_test_scenarios, own_scenarios
 from suffisa.engine.valuation import Valuation
-from suffisa.flows import cluster
+from suffisa.flows import cluster, own_test
 from suffisa.flows.ingest import Portfolio, load_catalogue, open_portfolio
 from suffisa.flows.manifest import run_fingerprint, write_manifest
 from suffisa.flows.project import Projector, Totals, add_up
-from suffisa.flows.results import write_results
+from suffisa.flows.results import tested, write_results
 from suffisa.flows.returns import PoolReturns, economy_of, pool_returns, pools_tied_to_contracts
+from suffisa.flows.revalue import Revaluation
 from suffisa.flows.run_folder import check_target, publish, work_folder
 from suffisa.flows.validate import Validator
 from suffisa.flows.whole_checks import Accepted, accept
@@ -75,6 +79,7 @@ class Run:
         self.workers: Workers = Threads(options.threads)
         self.faults = FaultLog(options.all_faults)
         self.hashes: dict[Path, str] = {}
+        self.tables: dict[str, pl.DataFrame] = {}
         self.timings: dict[str, float] = {}
 
     def through(self, steps: Iterable[Callable[["Run"], None]], perform: Perform = directly) -> None:
@@ -91,6 +96,9 @@ class Run:
         for done, result in enumerate(self.workers.map(work, items), 1):
             self.options.progress.step(step, done, len(items))
             yield result
+
+    def again(self, step: str) -> Revaluation:
+        return Revaluation(self.catalogue, self.returns.vectors, self.accepted, partial(self.each, step))
 
 
 def ingest(run: Run) -> None:
@@ -119,10 +127,21 @@ def derive_returns(run: Run) -> None:
     run.returns = pool_returns(run.catalogue, run.economy, run.accepted.batches, run.workers.map)
 
 
+def set_scenarios(run: Run) -> None:
+    """Those of the minimum test, the actuary's own, and the safety loadings, whose directions take trial runs."""
+    inputs = run.catalogue.inputs
+    scenarios = [*minimum_test_scenarios(inputs.parameters), *own_scenarios(inputs.closing)]
+    if inputs.closing.own_test.loadings:
+        loadings, run.tables["loadings"] = own_test.find_loadings(
+            run.catalogue, run.accepted, run.again("set_scenarios")
+        )
+        scenarios.append(loadings)
+    run.valuation = Valuation(run.catalogue, run.returns.vectors, scenarios)
+
+
 def project(run: Run) -> None:
     """Project every cover in every scenario, and add up by sub-portfolio."""
-    inputs, accepted = run.catalogue.inputs, run.accepted
-    run.valuation = Valuation(run.catalogue, run.returns.vectors, minimum_test_scenarios(inputs.parameters))
+    accepted = run.accepted
     tasks = list(zip(accepted.batches, _policy_files(run.results, len(accepted.batches)), strict=True))
     valued = run.each("project", Projector(run.valuation, accepted.assignment), tasks)
     run.totals = add_up(valued, len(accepted.assignment.sub_portfolios), len(run.valuation.scenarios))
@@ -130,8 +149,17 @@ def project(run: Run) -> None:
 
 
 def test(run: Run) -> None:
-    """Apply the minimum test, the floor and the inflation reserve."""
-    run.control = write_results(run.results, run.valuation, run.accepted, run.totals, run.returns.table)
+    """Apply the minimum test, the floor and the actuary's own test, with its simulation."""
+    sample = own_test.simulate(run.valuation, run.accepted, run.totals, run.again("test"))
+    run.tables["sub_portfolios"] = parts = tested(run.valuation, run.accepted, run.totals, sample)
+    if sample is not None and (simulation := run.valuation.closing.own_test.simulation):
+        run.tables["simulation"] = distribution(parts["sub_portfolio"], sample, simulation.quantile)
+
+
+def record(run: Run) -> None:
+    """Write the result tables and the verdict, with the inflation reserve."""
+    tables = run.tables | {"returns": run.returns.table}
+    run.control = write_results(run.results, run.valuation, run.accepted, run.totals, tables)
 
 
 def report(run: Run) -> None:
@@ -142,7 +170,7 @@ def report(run: Run) -> None:
         write_report(run.results, run_fingerprint(run.results, run.catalogue.inputs, run.hashes))
 
 
-STEPS = (ingest, validate, derive_returns, project, test, report)
+STEPS = (ingest, validate, derive_returns, set_scenarios, project, test, record, report)
 
 
 def load(closing: Path, options: Options) -> Catalogue:

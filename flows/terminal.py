@@ -58,13 +58,13 @@ def show_run(folder: Path) -> bool:
     """Print the verdicts, and tell whether the closing passes."""
     summary, currency = read_json(folder / "summary.json"), read_json(folder / "assumptions.json")["currency"]
     show_findings(scan_table(folder, "findings"))
-    parts = scan_table(folder, "sub_portfolios").sort("to_book", descending=True, maintain_order=True).collect()
-    amounts = ("balance", "required", "held", "to_book")
+    parts = scan_table(folder, "sub_portfolios").sort("final_to_book", descending=True, maintain_order=True).collect()
+    amounts = ("balance", "final_required", "held", "final_to_book")
     rows = [
         [
             part["sub_portfolio"],
-            *(money(part[name], 2 if name == "to_book" else 0) for name in amounts),
-            "passes" if part["passed"] else "SHORT",
+            *(money(part[name], 2 if name == "final_to_book" else 0) for name in amounts),
+            "passes" if part["sufficient"] else "SHORT",
         ]
         for part in parts.head(MOST_LINES).iter_rows(named=True)
     ]
@@ -72,7 +72,10 @@ def show_run(folder: Path) -> bool:
     if parts.height > MOST_LINES:
         print(f"and {parts.height - MOST_LINES:,} more in the report")
     outcome = "passes" if summary["passed"] else "does not pass"
-    print(f"\nThe closing {outcome}. To book: {currency} {money(summary['to_book'], 2)}")
+    print(f"\nThe closing {outcome}. To book: {currency} {money(summary['final_to_book'], 2)}")
+    if summary["own_required"] is not None:
+        minimum, own = money(summary["to_book"], 2), money(summary["own_shortfall"], 2)
+        print(f"That is the larger in each sub-portfolio of the minimum test ({minimum}) and the own test ({own}).")
     if (inflation := summary["inflation_reserve"])["required"]:
         outcome = (
             f"lacks {currency} {money(inflation['shortfall'], 2)} more" if inflation["shortfall"] else "is sufficient"

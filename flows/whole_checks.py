@@ -40,6 +40,8 @@ def accept(catalogue: Catalogue, batches: list[Checked], faults: FaultLog, findi
     totals = _totals(batches)
     _check_control_totals(catalogue, totals, faults)
     _check_returns(catalogue, used, faults)
+    for terms in [terms for terms in used if terms.product.is_complex and not inputs.closing.own_test.simulation][:1]:
+        faults.add(inputs.file.name, f"own_test.simulation: is missing, and the guarantees of {terms.name} need it")
     faults.refuse_if_any()
     inputs.locator.refuse_if_changed()
     for finding in assumption_findings(inputs, used):

@@ -11,7 +11,7 @@ from typing import Any
 
 EXAMPLE_SET = "sav-2022-example"
 SHIPPED_SETS = (EXAMPLE_SET,)
-LAW = ("sav-2022-rules", "finma-2008-40", "bvg")
+LAW = ("sav-2022-rules", "sav-2022-loadings", "finma-2008-40", "bvg")
 """Files that every parameter set includes."""
 
 _NOTES = {"name", "example", "date", "extends", "source", "section", "meaning", "open"}

@@ -21,6 +21,7 @@ from suffisa.schemas.fields import (
     YearlyInterest,
     within,
 )
+from suffisa.schemas.own_test import MOST_SCENARIOS, Fluctuation, OwnScenario, OwnTest
 from suffisa.schemas.tariffs import Basis, Tariff
 
 
@@ -108,7 +109,9 @@ class Closing(Section):
     tariffs: Annotated[dict[str, Tariff], Field(min_length=1)]
     bases: dict[str, Basis]
     held: dict[str, Money] = {}
-    fluctuation_provisions: dict[str, Money] = {}
+    fluctuation_provisions: dict[str, Fluctuation] = {}
+    scenarios: Annotated[dict[str, OwnScenario], Field(max_length=MOST_SCENARIOS)] = {}
+    own_test: OwnTest = OwnTest()
     merged: dict[str, Text] = {}
     departures: Reasons = Reasons()
     control_totals: ControlTotals = ControlTotals()
@@ -121,6 +124,10 @@ class Closing(Section):
     def pool_names(self) -> list[str]:
         """The pools of assets that have returns."""
         return [*self.returns, *self.pools]
+
+    @property
+    def counted_scenarios(self) -> list[str]:
+        return [name for name, scenario in self.scenarios.items() if scenario.counts]
 
     def layout(self, columns: tuple[Column, ...], **settings: Any) -> Layout:
         """How to read one of this closing's inputs."""

@@ -91,6 +91,12 @@ class BySex(Section):
     women: Annotated[Whole, within(-20, 20, fraction=False)]
 
 
+class DynamicLapse(Section):
+    sensitivity: Factor = 0
+    lowest: Share = 0
+    highest: Annotated[Number, within(1, 10, fraction=False)] = 2
+
+
 class Basis(Section):
     mortality: Text | None = None
     mortality_factor: Factor = 1
@@ -113,6 +119,9 @@ class Basis(Section):
     mean_degree: Share = 1
 
     fund_return: YearlyInterest = (0,)
+    fund_volatility: Share | None = None
+    risk_neutral: bool = False
+    dynamic_lapse: DynamicLapse = DynamicLapse()
 
     take_up: Share | None = None
     retirement: tuple[Retirement, ...] = (Retirement(share=1),)

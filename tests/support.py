@@ -83,6 +83,10 @@ def valued(closing, covers, tables):
         return run_closing(write_closing(Path(folder), copy.deepcopy(closing), covers, tables))
 
 
+def table_of(run, name):
+    return pl.read_parquet(run / f"{name}.parquet")
+
+
 def refusal(folder):
     with pytest.raises(InputError) as error:
         check_closing(folder)

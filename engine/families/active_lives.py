@@ -125,7 +125,7 @@ def project(group: Group) -> Projected:
         bases = bases._replace(incidence=incidence, exits=exit_rates(group), degree=float(basis.mean_degree))
     job, reserves = group.job(covers), np.zeros(len(covers))
     trace = _run(job, bases, pays_on_death=product == _GROUP_DEATH)
-    if not product.one_year_premiums:
+    if not product.one_year_premiums and group.valuation.with_tariff:
         incidence, exits = (group.tariff_table(tariff.disability_incidence), group.tariff_table(tariff.disability_exit))
         on_tariff = group.tariff_job(covers)
         _run(on_tariff, Bases(table, incidence, exits, table, float(tariff.mean_degree), False), pays_on_death=False)

@@ -147,7 +147,7 @@ def project_pensions(group: Group, covers: Records, exits: Rates) -> Projected:
     )
     job, reserves = group.job(covers), np.full(len(covers), np.nan)
     work = _run(job, options, exits, married, table)
-    if terms.tariff.table:
+    if terms.tariff.table and group.valuation.with_tariff:
         on_tariff = group.tariff_job(covers)
         _run(on_tariff, options._replace(lapses=False), table, married, table)
         reserves = np.maximum(on_tariff.provisions[0] - group["count"] * group["premium_carry_forward"], 0)

@@ -15,12 +15,13 @@ from suffisa.engine.blocks import CALENDAR, LANES, Job, cover_record, lanes
 from suffisa.engine.catalogue import Catalogue
 from suffisa.engine.family import Family, Product, is_one_of
 from suffisa.engine.group import Group, Projected
-from suffisa.engine.jit import formula, kernel
+from suffisa.engine.jit import formula, inlined, kernel
 from suffisa.engine.rates import Rates, by_year, own_cell
 from suffisa.engine.trace import new_trace, read_trace
 from suffisa.schemas.columns import Column
 from suffisa.schemas.rules import Rule
 from suffisa.schemas.tables import Floats
+from suffisa.schemas.tariffs import Tariff
 
 GUARANTEES = ("guaranteed_maturity_benefit", "guaranteed_death_benefit")
 PRODUCT = Product(
@@ -56,9 +57,25 @@ class Work(NamedTuple):
     month_trace: Records
 
 
+def charges_of(tariff: Tariff) -> Charges:
+    monthly = (tariff.fund_charge / 12, tariff.administration / 12, tariff.policy_fee / 12)
+    return Charges(float(tariff.acquisition + tariff.collection), *monthly)
+
+
+@inlined
+def charges_due(charges: Charges, benefit: float, fund: float, risk_rate: float) -> float:
+    """A month's charges to the fund, the last of them for the death strain."""
+    return (
+        charges.per_policy
+        + charges.of_benefit * benefit
+        + charges.of_fund * fund
+        + risk_rate * max(benefit - fund, 0.0)
+    )
+
+
 def rules(catalogue: Catalogue) -> list[Rule]:
     ours = is_one_of([PRODUCT])
-    cause = "makes the cover complex (directive, 4.2), and the minimum test never values it as a simple one"
+    cause = "makes the cover complex (directive, 4.2), so it needs a tariff of the product guaranteed_unit_linked"
     return [
         *(Rule(column, cause, ours & (pl.col(column) != 0)) for column in GUARANTEES),
         Rule(
@@ -81,12 +98,7 @@ def project(group: Group) -> Projected:
         state_trace=new_trace(job, STATE),
         month_trace=new_trace(job, MONTH),
     )
-    charges = Charges(
-        float(tariff.acquisition + tariff.collection),
-        tariff.fund_charge / 12,
-        tariff.administration / 12,
-        tariff.policy_fee / 12,
-    )
+    charges = charges_of(tariff)
     growth = np.repeat((1 + by_year(basis.fund_return, HORIZON_YEARS)) ** (1 / 12), 12)
     project_unit_linked(job, work, charges, growth, group.mortality(), group.tariff_table())
     savings = covers["count"] * covers["math_reserve"]
@@ -153,13 +165,7 @@ def _fund_month(work: Work, month: int, charges: Charges, growth: float, width: 
         instalment = calendar.instalment[i] * (year.years_to_pay[i] > 0)
         fund = year.fund_now[i] + instalment * (1 - charges.of_premium)
         strain = max(year.benefit[i] - fund, 0.0)
-        due = (
-            charges.per_policy
-            + charges.of_benefit * year.benefit[i]
-            + charges.of_fund * fund
-            + year.risk_rate[i] * strain
-        )
-        taken = min(due, fund)
+        taken = min(charges_due(charges, year.benefit[i], fund, year.risk_rate[i]), fund)
         terms.instalment[i], terms.strain[i] = instalment, strain
         terms.charges[i] = instalment * charges.of_premium + taken
         terms.may_stop[i] = (month + 1) / 12 < year.years_to_pay[i]

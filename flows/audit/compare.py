@@ -14,6 +14,8 @@ LISTED, SLICE = 10, 1 << 19
 KEYS = {
     "sub_portfolios": ["sub_portfolio"],
     "cash_flows": ["sub_portfolio", "scenario", "year"],
+    "loadings": ["sub_portfolio", "basis"],
+    "simulation": ["sub_portfolio", "statistic"],
     "returns": ["pool", "vector", "year"],
 }
 """What names a row in each table but the policies, which stand in the order of the input."""
@@ -48,7 +50,7 @@ def _by_key(name: str, keys: list[str], old: pl.DataFrame, new: pl.DataFrame) ->
     old, new = (rows.join(table, on=keys, how="left", maintain_order="left") for table in (old, new))
     if name == "cash_flows":  # A year with no cash flow is left out.
         old, new = old.fill_null(0), new.fill_null(0)
-    yield from _cells(keys, old, new, all_rates=name == "returns")
+    yield from _cells(keys, old, new, all_rates=name in ("returns", "loadings"))
 
 
 def _by_position(old: pl.LazyFrame, new: pl.LazyFrame) -> Iterator[pl.DataFrame]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from suffisa.engine.catalogue import Catalogue
-from suffisa.engine.scenarios import minimum_test_scenarios
+from suffisa.engine.scenarios import Scenario
 from suffisa.engine.valuation import Valuation
 from suffisa.flows.audit import bag
 from suffisa.flows.audit.index import FORMAT, INDEX, PARAMETERS, RESULTS, FrozenLocator, Index
@@ -34,9 +34,9 @@ class StoredRun:
         return read_json(self.results / "assumptions.json")
 
     def valuation(self) -> Valuation:
-        """On the return vectors that the run had."""
+        """With the return vectors and the scenarios that the run had."""
         returns = {pool: Returns(**vectors) for pool, vectors in self.assumptions["returns"].items()}
-        return Valuation(self.catalogue, returns, minimum_test_scenarios(self.catalogue.inputs.parameters))
+        return Valuation(self.catalogue, returns, [Scenario(**fields) for fields in self.assumptions["scenarios"]])
 
 
 @dataclass(frozen=True)

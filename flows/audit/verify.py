@@ -47,10 +47,11 @@ def _run_again(stored: StoredRun, outcome: Verification, options: steps.Options)
         outcome.notes += _version_notes(stored.manifest["versions"], manifest["versions"])
         if not outcome.differences:
             parts, summary = scan_table(again, "sub_portfolios").collect(), read_json(again / "summary.json")
+            verdict = "passes" if summary["passed"] else "does not pass"
             closely = "bit for bit" if manifest["fingerprint"] == outcome.fingerprint else "to the centime"
             outcome.notes += [
                 f"Valued again, {parts['rows'].sum():,} covers in {parts.height:,} sub-portfolios agree {closely}.",
-                f"The closing {'passes' if summary['passed'] else 'does not pass'}. To book: {summary['to_book']:,.2f}",
+                f"The closing {verdict}. To book: {summary['final_to_book']:,.2f}",
             ]
 
 

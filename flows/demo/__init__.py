@@ -95,6 +95,8 @@ def _write_closing(folder: Path, policies: int, seed: int, threads: int | None) 
         if (rows := sums.filter(name=name)).height
     ]
     fund = f"inflation_fund = {INFLATION_FUND_SHARE * float(sums['indexed'].sum()):.0f}"
+    if "Term" in sums["name"]:
+        template = template.replace("# Term =", "Term =")
     (folder / "closing.toml").write_text(template.replace("inflation_fund = 0", fund) + "".join(held), "utf-8")
 
 

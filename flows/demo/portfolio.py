@@ -140,6 +140,11 @@ def _fund(draw: Draw) -> dict[str, Any]:
     }
 
 
+def _guaranteed_fund(draw: Draw) -> dict[str, Any]:
+    columns = _fund(draw)
+    return columns | {"guaranteed_maturity_benefit": np.rint(0.7 * columns["annual_premium"] * columns["term_years"])}
+
+
 @dataclass(frozen=True)
 class Block:
     file: str
@@ -171,7 +176,8 @@ BLOCKS = (
     Block("disability", "disability-claims", "Disability in payment", 0.01, (35, 64), (0, 12), _disabled(0)),
     Block("disability", "disability-cover", "Disability cover", 0.06, (30, 58), (0, 10), _to_65(18_000)),
     Block("disability", "premium-waiver", "Disability cover", 0.04, (30, 58), (0, 10), _to_65(4200)),
-    Block("unit-linked", "unit-linked", "Unit-linked", 0.07, (32, 55), (0, 12), _fund),
+    Block("unit-linked", "unit-linked", "Unit-linked", 0.068, (32, 55), (0, 12), _fund),
+    Block("unit-linked", "guaranteed-fund", "Unit-linked with guarantee", 0.002, (48, 62), (8, 18), _guaranteed_fund),
     Block("group-pensions", "old-age-pension", "BVG pensions", 0.04, (74, 90), (3, 14), _retired),
     Block("group-pensions", "spouse-pension", "BVG pensions", 0.012, (50, 92), (0, 15), _survivor(None)),
     Block("group-pensions", "orphan-pension", "BVG pensions", 0.002, (6, 19), (0, 5), _survivor(20)),

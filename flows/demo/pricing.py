@@ -27,7 +27,7 @@ class Pricer:
     def priced(self, covers: pl.DataFrame, rng: np.random.Generator) -> pl.DataFrame:
         """The covers of one tariff with their premium, carry-forward and reserve."""
         terms = next(terms for terms in self.catalogue.terms if terms.name == covers["tariff"][0])
-        if terms.product.name in ("unit_linked", "old_age_savings"):
+        if terms.product.name in ("unit_linked", "guaranteed_unit_linked", "old_age_savings"):
             return covers
         if "annual_premium" in covers.columns:
             premium = (

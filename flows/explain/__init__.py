@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from suffisa.engine.blocks import CASH_FLOWS
@@ -85,7 +84,7 @@ def explain(run: StoredRun, policy_id: str, work: Path) -> Explanation:
         hint = f"; did you mean {near[0]}?" if len(near) else ""
         raise refusal("policies.parquet", f"has no policy with the id {policy_id!r}{hint}")
     cover = on_the_clock(_row_of(policy_id, run.catalogue, work), run.catalogue)
-    followed = follow(batch_of(cover, run.catalogue, np.zeros(1, np.int64)), run.valuation())
+    followed = follow(batch_of(cover, run.catalogue, [found["sub_portfolio"][0]]), run.valuation())
     return Explanation(followed, cover.row(0, named=True), found.row(0, named=True))
 
 

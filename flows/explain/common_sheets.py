@@ -12,10 +12,10 @@ from suffisa.flows.explain.formulas import Formula, Sheet
 from suffisa.schemas.tables import Table
 
 Columns = dict[str, Sequence[Any] | Formula]
-MARGINS = ("mortality", "trend", "exits", "costs", "lapse")
+MARGINS = ("mortality", "trend", "exits", "costs", "inflation", "lapse")
 COSTS = (
-    "({policies} * cost_per_policy + insured * cost_of_benefit) / 12 * (1 + cost_inflation) ** (month / 12)"
-    " + premiums * cost_of_premium"
+    "({policies} * cost_per_policy + insured * cost_of_benefit) / 12"
+    " * (1 + cost_inflation + inflation_margin) ** (month / 12) + premiums * cost_of_premium"
 )
 INSTALMENT = (
     "annual_premium / premium_frequency"
@@ -112,7 +112,8 @@ def sheets_of(followed: Followed, model: Model, scenarios: Mapping[str, str]) ->
             len(anniversaries),
             model.tariff,
             links,
-            fixed=["anniversary"], zero=zero,
+            fixed=["anniversary"],
+            zero=zero,
         )
         tariff.links["issue"] = (tariff, first)
         sheets.append(tariff)

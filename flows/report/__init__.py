@@ -43,7 +43,8 @@ def _content(folder: Path) -> dict[str, Any]:
     below = below.select("policy_id", "sub_portfolio", "tariff_reserve", "floor_top_up")
     largest = below.sort(["floor_top_up", "policy_id"], descending=[True, False]).head(LISTED_CONTRACTS)
     findings = scan_table(folder, "findings").group_by("file", "cause", maintain_order=True)
-    scenarios = [scenario["name"] for scenario in assumptions["scenarios"]]
+    scenarios = list(SCENARIO_NAMES)[:5]
+    parts = parts.filter(~pl.col("complex"))
     return {
         **assumptions,
         "summary": read_json(folder / "summary.json"),

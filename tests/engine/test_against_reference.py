@@ -213,6 +213,20 @@ def random_closing(product, variants, seed, covers, today=None):
     return closing, rows, random_tables(rng)
 
 
+def every_product(cases=CASES, covers=2):
+    """One closing with random covers of every product and variant."""
+    closing, _, tables = random_closing("term", "", 0, 1)
+    closing |= {"tariffs": {}, "bases": {}, "timing": None}
+    rows = []
+    for product, variants in cases:
+        other, own, _ = random_closing(product, variants, 3, covers, closing["valuation_date"])
+        prefix = f"{product}-{variants}-"
+        closing["tariffs"] |= {prefix + n: t | {"basis": prefix + n} for n, t in other["tariffs"].items()}
+        closing["bases"] |= {prefix + name: basis for name, basis in other["bases"].items()}
+        rows += [row | {"policy_id": prefix + row["policy_id"], "tariff": prefix + row["tariff"]} for row in own]
+    return closing, rows, tables
+
+
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(("product", "variants"), CASES)
 def test_kernels_agree_with_the_reference(product, variants, seed):

@@ -1,8 +1,10 @@
 """One policy's calculation adds up to its figure, on the screen and in a spreadsheet."""
 
 import io
+import re
 import shutil
 import subprocess
+import zipfile
 
 import openpyxl
 import polars as pl
@@ -11,33 +13,38 @@ import pytest
 from suffisa.flows import run_closing
 from suffisa.flows.audit.stored_run import open_run
 from suffisa.flows.explain import explain, text, workbook
-from tests.engine.test_against_reference import CASES, random_closing
-from tests.support import EXAMPLE, SCENARIOS, copy_example, edit, invoke, write_closing
+from tests.engine.test_against_reference import every_product
+from tests.support import EXAMPLE, SCENARIOS, copy_example, cover, edit, invoke, write_closing
 
 
 @pytest.fixture(scope="module")
-def every_product(tmp_path_factory):
-    """Random covers of every product and variant in one closing, and each one's explanation."""
-    folder, (closing, _, tables) = tmp_path_factory.mktemp("every-product"), random_closing("term", "", 0, 1)
-    closing |= {"tariffs": {}, "bases": {}}
-    rows = []
-    for product, variants in CASES:
-        other, covers, _ = random_closing(
-            product, variants, 3, 4 if product == "annuity" else 1, closing["valuation_date"]
-        )
-        prefix = f"{product}-{variants}-"
-        closing["tariffs"] |= {prefix + n: t | {"basis": prefix + n} for n, t in other["tariffs"].items()}
-        closing["bases"] |= {prefix + name: basis for name, basis in other["bases"].items()}
-        rows += [row | {"policy_id": prefix + row["policy_id"], "tariff": prefix + row["tariff"]} for row in covers]
+def explained(tmp_path_factory):
+    """Random covers of every product and variant, each with its row of the results."""
+    folder = tmp_path_factory.mktemp("every-product")
+    closing, rows, tables = every_product(covers=3)
+    rows = [
+        row for row in rows if row["policy_id"].endswith("0") or row["policy_id"].startswith(("annuity-a", "annuity-r"))
+    ]
+    closing["scenarios"] = {"own test": {"cost_inflation": 0.01, "return_shift": 0.01, "lapse": 0.5, "costs": 0.1}}
+    closing["scenarios"]["own test"] |= {
+        "capital_mortality": 0.1,
+        "annuity_mortality": -0.1,
+        "annuity_trend": 0.2,
+        "disability_exit": -0.1,
+    }
+    closing["own_test"] = {"simulation": {"quantile": 0.5, "draws": 100, "only_complex": True}}
+    closing["tariffs"]["fund"] = closing["tariffs"]["unit_linked-all-a"] | {"product": "guaranteed_unit_linked"}
+    closing["bases"]["unit_linked-all-a"]["fund_volatility"] = 0.2
+    rows.append(cover(tariff="fund", term_years=10, math_reserve=90.0, guaranteed_maturity_benefit=100.0))
     results = run_closing(write_closing(folder, closing, rows, tables), folder / "run")
     with open_run(folder / "run") as run:
         return [(row, explain(run, row["policy_id"], folder)) for row in results.policies.iter_rows(named=True)]
 
 
 @pytest.mark.xdist_group("explain")
-def test_the_months_add_up_to_the_figure_in_the_results(every_product):
-    for row, explanation in every_product:
-        months = pl.read_csv(io.StringIO(text.as_csv(explanation, SCENARIOS)), infer_schema_length=None)
+def test_the_months_add_up_to_the_figure_in_the_results(explained):
+    for row, explanation in explained:
+        months = pl.read_csv(io.StringIO(text.as_csv(explanation, explanation.scenarios(()))), infer_schema_length=None)
         for (scenario,), part in months.group_by("scenario"):
             assert part["present_value"].sum() == pytest.approx(row[scenario], abs=1e-4), row["policy_id"]
         assert {"death_rate", "exit_rate"} & set(months.columns) and "discount_start" in months.columns
@@ -55,7 +62,7 @@ def test_the_command_shows_inputs_months_and_totals(example):
 
 
 def recalculated(folder):
-    """Each workbook's provisions by LibreOffice. Saving through openpyxl has dropped every stored value."""
+    """Each workbook's provisions by LibreOffice."""
     if not shutil.which("soffice"):
         pytest.skip("there is no LibreOffice")
     profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
@@ -72,7 +79,16 @@ def recalculated(folder):
     return {name: dict(table.select("scenario", "provision").iter_rows()) for name, table in tables.items()}
 
 
-def without_values(path, changes=()):
+def without_values(path):
+    with zipfile.ZipFile(path) as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    with zipfile.ZipFile(path, "w") as book:
+        for name, xml in parts.items():
+            book.writestr(name, re.sub(rb"</f><v>[^<]*</v>", b"</f>", xml))
+
+
+def change(path, changes):
+    """openpyxl also drops the values of formulas."""
     book = openpyxl.load_workbook(path)
     for sheet, label, value in changes:
         cell = next(cell for row in book[sheet].iter_rows() for cell in row if cell.value == label)
@@ -82,11 +98,11 @@ def without_values(path, changes=()):
 
 
 @pytest.mark.xdist_group("explain")
-def test_libreoffice_gives_the_engines_provisions(every_product, tmp_path):
+def test_libreoffice_gives_the_engines_provisions(explained, tmp_path):
     """Also once a rate is changed in the workbook, against a new run with that change."""
     expected = {}
-    for number, (row, explanation) in enumerate(every_product):
-        workbook.write_workbook(explanation, ["biometry_costs"], tmp_path / f"{number}.xlsx")
+    for number, (row, explanation) in enumerate(explained):
+        workbook.write_workbook(explanation, ["own test"], tmp_path / f"{number}.xlsx")
         without_values(tmp_path / f"{number}.xlsx")
         expected[str(number)] = row
 
@@ -97,7 +113,7 @@ def test_libreoffice_gives_the_engines_provisions(every_product, tmp_path):
     assert invoke("explain", tmp_path / "run", "=2+3", "--xlsx", tmp_path / "changed.xlsx").exit_code == 0
     assert openpyxl.load_workbook(tmp_path / "changed.xlsx")["Policy"]["B4"].data_type == "s"
     changes = [("Inputs", "technical_rate", lambda _: 0.01), ("Rates", "mortality", lambda rate: rate / 2)]
-    without_values(tmp_path / "changed.xlsx", changes)
+    change(tmp_path / "changed.xlsx", changes)
     edit(example / "closing.toml", "technical_rate = 0.0325", "technical_rate = 0.01")
     edit(example / "closing.toml", "mortality_factor = 0.7", "mortality_factor = 0.35")
     expected["changed"] = run_closing(example).policies.row(0, named=True)

@@ -1,0 +1,18 @@
+"""The names in a run's result tables."""
+
+BEST_ESTIMATE, LOADINGS = "best_estimate", "loadings"
+TESTED = ("return_longevity", "biometry_costs", "lapse_up", "lapse_down")
+"""The scenarios that can bind, in the order in which they do when equal."""
+RESERVED = (
+    *(BEST_ESTIMATE, *TESTED, LOADINGS, "zero"),
+    *("policy_id", "tariff", "tariff_reserve", "count", "scenario", "year"),
+    *("premiums", "death_benefits", "survival_benefits", "surrenders", "reinsurance", "costs"),
+    *("sub_portfolio", "annex_code", "policies", "rows", "math_reserve", "balance", "carried_over", "complex"),
+    *("required", "binding_scenario", "strengthening", "held", "shortfall", "floor_top_up", "to_book", "passed"),
+    *("fluctuation_provision", "fluctuation_lowest", "fluctuation_highest", "fixed_costs"),
+    *("by_scenarios", "by_loadings", "by_simulation", "simulation_error"),
+    *("own_required", "own_method", "own_strengthening", "own_shortfall"),
+    *("final_required", "final_to_book", "sufficient", "headroom"),
+    *("technical_rate", "implicit_rate", "implicit_rate_prudent", "duration", "break_even_return"),
+)
+"""No scenario may have one of these names, since it becomes a column beside them."""
