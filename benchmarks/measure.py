@@ -10,8 +10,9 @@ import numpy as np
 
 from suffisa.engine.scenarios import minimum_test_scenarios
 from suffisa.engine.valuation import Valuation
-from suffisa.flows import steps
+from suffisa.flows import runner, steps
 from suffisa.flows.project import assigned_batch
+from suffisa.flows.run import Options, Run
 
 
 def best_times(repeats, *works):
@@ -48,10 +49,10 @@ def run(closing, *flags):
 
 def batches_of(closing):
     """A closing's checked batches in memory, and its valuation in the five scenarios."""
-    options = steps.Options()
-    catalogue = steps.load(closing, options)
+    options = Options()
+    catalogue = runner.load(closing, options)
     with tempfile.TemporaryDirectory() as work:
-        state = steps.Run(catalogue, Path(work), options)
+        state = Run(catalogue, Path(work), options)
         for step in (steps.ingest, steps.validate, steps.derive_returns):
             step(state)
         batches = [assigned_batch(c, catalogue, state.accepted.assignment)[1] for c in state.accepted.batches]

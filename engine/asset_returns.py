@@ -96,6 +96,13 @@ def run_off(premiums: Floats, outgo: Floats, booked: float, rates: Floats) -> Li
     )
 
 
+def with_savings(others: Liabilities | None, booked: float, savings: float) -> Liabilities:
+    """Old-age savings grow by credits and then turn into pensions. Their volume is taken as constant, with no end."""
+    if others is None or not booked + savings:
+        return Liabilities(np.ones(YEARS), YEARS)
+    return Liabilities((booked * others.volume + savings) / (booked + savings), YEARS)
+
+
 def _held(kind: str, holdings: pl.DataFrame, economy: Economy) -> Floats:
     if holdings.is_empty():
         return np.zeros((3, YEARS))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from suffisa.engine.discount import step_factors
+from suffisa.engine.discount import discount_factors, step_factors
 from suffisa.engine.jit import as_records, formula
 from suffisa.engine.rates import by_year, monthly_rate
 from suffisa.schemas.fields import MOST_YEARS
@@ -38,6 +38,7 @@ class Stress:
     exits: float = 0.0
     take_up: float = 0.0
     inflation: float = 0.0
+    seen_from: int = 0
 
 
 class Costs(NamedTuple):
@@ -59,7 +60,7 @@ def best_estimate_steps(basis: Basis, stresses: Sequence[Stress], timing: float 
         costs = Costs(
             per_policy, of_benefit, of_premium, basis.cost_inflation + stress.inflation, basis.reinsurance_cost
         )
-        rows.append(_steps(stress.returns, costs, timing))
+        rows.append(_steps(stress.returns, costs, timing, stress.seen_from))
     return as_records(np.stack(rows))
 
 
@@ -80,9 +81,13 @@ def monthly_lapses(basis: Basis, stresses: Sequence[Stress]) -> Records:
 
 
 @lru_cache(maxsize=256)
-def _steps(returns: tuple[float, ...], costs: Costs, timing: float | None) -> Records:
+def _steps(returns: tuple[float, ...], costs: Costs, timing: float | None, seen_from: int = 0) -> Records:
     steps = np.empty(12 * HORIZON_YEARS, STEP)
     steps["start"], steps["middle"], steps["end"] = step_factors(returns, len(steps), timing)
+    if seen_from:
+        then = discount_factors(returns, np.array([float(seen_from)]))[0]
+        for name in ("start", "middle", "end"):
+            steps[name] *= (np.arange(len(steps)) >= seen_from) / then
     prices = (1 + costs.inflation) ** (np.arange(len(steps)) / 12)
     steps["per_policy"] = costs.per_policy / 12 * prices
     steps["of_benefit"] = costs.of_benefit / 12 * prices

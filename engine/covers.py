@@ -84,17 +84,22 @@ def _ages_and_months(frame: pl.DataFrame, catalogue: Catalogue) -> list[pl.Expr]
 
 
 def _with_expected_spouses(frame: pl.DataFrame, catalogue: Catalogue) -> pl.DataFrame:
-    """A collective reversion goes to a spouse of the other sex, at the basis's difference in age."""
-    gaps = [terms.basis.spouse_age_difference if terms.is_collective else None for terms in catalogue.terms]
-    if not any(gaps):
+    """A collective reversion goes to a spouse of the other sex."""
+    collective = [terms.is_collective for terms in catalogue.terms]
+    if not any(collective):
         return frame.with_columns(collective=False)
-    is_man = pl.col("sex") == "M"
-    men, women = (by_terms([gap and getattr(gap, sex) for gap in gaps], pl.Int32) for sex in ("men", "women"))
     unnamed = pl.col("second_birth_date").is_null() & pl.col("second_sex").is_null()
-    frame = frame.with_columns(collective=(pl.col("reversion") > 0) & unnamed & men.is_not_null())
-    age = pl.col("entry_age") + pl.when(is_man).then(men).otherwise(women)
-    sex = pl.when(is_man).then(pl.lit("F", SEX)).otherwise(pl.lit("M", SEX))
-    return frame.with_columns(
-        second_entry_age=pl.when("collective").then(age).otherwise("second_entry_age"),
-        second_sex=pl.when("collective").then(sex).otherwise("second_sex"),
+    by_basis = by_terms(collective, pl.Boolean).fill_null(False)
+    frame = frame.with_columns(collective=(pl.col("reversion") > 0) & unnamed & by_basis)
+    sex = pl.when(pl.col("sex") == "M").then(pl.lit("F", SEX)).otherwise(pl.lit("M", SEX))
+    return with_spouse_ages(
+        frame.with_columns(second_sex=pl.when("collective").then(sex).otherwise("second_sex")), catalogue
     )
+
+
+def with_spouse_ages(frame: pl.DataFrame, catalogue: Catalogue) -> pl.DataFrame:
+    """The expected spouse of a collective reversion is at the basis's difference in age."""
+    gaps = [terms.basis.spouse_age_difference for terms in catalogue.terms]
+    men, women = (by_terms([gap and getattr(gap, sex) for gap in gaps], pl.Int32) for sex in ("men", "women"))
+    age = pl.col("entry_age") + pl.when(pl.col("sex") == "M").then(men).otherwise(women)
+    return frame.with_columns(second_entry_age=pl.when("collective").then(age).otherwise("second_entry_age"))

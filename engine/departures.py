@@ -8,6 +8,7 @@ from suffisa.engine import bvg
 from suffisa.engine.clock import month_number
 from suffisa.engine.family import Terms
 from suffisa.engine.scenarios import own_scenarios
+from suffisa.parameters.loader import shipped_set
 from suffisa.schemas.inputs import Inputs
 
 OLDEST_LIVES = 100
@@ -30,7 +31,7 @@ def departures(inputs: Inputs, used: list[Terms]) -> list[dict[str, str | None]]
             "example_parameters",
             "10.1",
             "The test uses the directive's example parameters, not the binding ones of the year",
-            ", ".join(example_names),
+            inputs.parameters.name if examples == shipped_set().examples else ", ".join(example_names),
         ),
     )
     reasons = inputs.closing.departures

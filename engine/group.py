@@ -98,7 +98,7 @@ class Group:
         A field is filled from `own`, or else from the column of its name.
         """
         months = self["months"]
-        years = np.minimum(horizon, -(-self["end"] // 12)) - months // 12
+        years = np.maximum(np.minimum(horizon, -(-self["end"] // 12)) - months // 12, 0)
         order = block_order(months, years)
         self.rows = self.rows.take(order)
         local = np.zeros(self.sub_portfolios[-1] + 1, np.int32)

@@ -17,7 +17,7 @@ from suffisa.schemas.tables import Floats
 from suffisa.schemas.tariffs import Business
 
 Revalue = Callable[[Sequence[Scenario]], Floats]
-"""Gives the provisions by [scenario, sub-portfolio]."""
+"""Gives the provisions by [scenario, sub-portfolio], with conversion gains: their floor would hide a direction."""
 TABLE = pl.Schema(
     {"sub_portfolio": str, "basis": str}
     | dict.fromkeys(("coefficient", "random_risk", "safety_level", "multiple", "loading"), float)

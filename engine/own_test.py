@@ -32,10 +32,12 @@ def own_test(
     provisions = {name: parts[name].to_numpy() + value for name, value in costs.items()}
     simulation = closing.own_test.simulation
     simulated = quantile(sample, simulation.quantile) if simulation and sample is not None else (absent, absent)
+    # A guarantee far out of the money costs nothing at the quantile, and has no other test to fall back on.
+    least = np.where(parts["complex"], provisions[BEST_ESTIMATE], -np.inf)
     methods = {
         "by_scenarios": combined(provisions, closing) if closing.counted_scenarios or fixed else absent,
         "by_loadings": provisions.get(LOADINGS, absent),
-        "by_simulation": simulated[0],
+        "by_simulation": np.maximum(simulated[0], least),
         "simulation_error": simulated[1],
         "fixed_costs": costs[BEST_ESTIMATE] if fixed else absent,
     }

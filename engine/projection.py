@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from suffisa.engine.assumptions import HORIZON_YEARS
 from suffisa.engine.blocks import CASH_FLOWS
 from suffisa.engine.group import Batch, Group
-from suffisa.engine.valuation import Valuation
+from suffisa.engine.valuation import Valuation, reaches
 from suffisa.schemas.tables import Floats
 
 
@@ -53,7 +53,7 @@ def project_batch(batch: Batch, valuation: Valuation) -> Projection:
 def groups(batch: Batch, valuation: Valuation, follow: bool = False) -> Iterator[tuple[Group, list[int]]]:
     """Each group of the batch, and for each scenario the position of its stress in that group.
 
-    Complex covers are passed over if no scenario is meant for them.
+    Covers that no scenario reaches are passed over.
     """
     all_terms, scenarios = valuation.catalogue.terms, valuation.scenarios
     numbers = batch["terms"].astype(np.uint16)
@@ -63,7 +63,7 @@ def groups(batch: Batch, valuation: Valuation, follow: bool = False) -> Iterator
     alike = _with_like_margins(batch, valuation)
     for key, rows in _runs(keys):
         terms, in_payment = all_terms[key >> 2], bool(key & 2)
-        if terms.product.is_complex and not any(scenario.complex_covers for scenario in scenarios):
+        if not any(reaches(scenario, terms) for scenario in scenarios):
             continue
         for part, own in _runs(alike.take(batch["sub_portfolio"].take(rows))) if alike.any() else [(0, slice(None))]:
             name = batch.sub_portfolios[part]

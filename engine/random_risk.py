@@ -41,8 +41,8 @@ def coefficients(sums: Floats) -> dict[str, Floats]:
 
 def _chances(group: Group) -> Iterator[tuple[str, Floats]]:
     basis, margins = group.terms.basis, group.terms.product.margins
-    first = group["months"] // 12
-    last = np.maximum(np.minimum(-(-group["end"] // 12), MOST_YEARS + 2 - group["entry_age"]), first)
+    first = group["months"]
+    last = np.maximum(np.minimum(group["end"], 12 * (MOST_YEARS + 2 - group["entry_age"])), first)
     lives = np.array([group["sex"], group["entry_age"], group["issue_year"], first, last], np.int64).T.copy()
 
     def by_table(name: str | None, factor: float) -> Floats:
@@ -63,7 +63,7 @@ def _chances(group: Group) -> Iterator[tuple[str, Floats]]:
         yield "take_up", np.full(len(lives), basis.take_up)
     if basis.has_lapses and not group.in_payment:
         staying = (1 - by_year(basis.surrender, 2 * MOST_YEARS)) * (1 - by_year(basis.paid_up, 2 * MOST_YEARS))
-        force = np.cumsum([0, *np.log(np.maximum(staying, 1e-12))])
+        force = np.cumsum([0, *np.repeat(np.log(np.maximum(staying, 1e-12)) / 12, 12)])
         yield "lapse", -np.expm1(force[last] - force[first])
 
 
@@ -71,6 +71,8 @@ def _chances(group: Group) -> Iterator[tuple[str, Floats]]:
 def _fill_chances(chances: Floats, lives: Integers, rates: Rates) -> None:
     for n in range(len(lives)):
         sex, age, issue_year, spared = lives[n, 0], lives[n, 1], lives[n, 2], 1.0
-        for k in range(lives[n, 3], lives[n, 4]):
-            spared *= 1 - rates.yearly[0, cell(rates, sex, age + k, k, issue_year + k)]
+        first, last = lives[n, 3], lives[n, 4]
+        for k in range(first // 12, (last + 11) // 12):
+            place, months = cell(rates, sex, age + k, k, issue_year + k), min(last, 12 * k + 12) - max(first, 12 * k)
+            spared *= 1 - rates.yearly[0, place] if months == 12 else (1 - rates.monthly[0, place]) ** months
         chances[n] = 1 - spared

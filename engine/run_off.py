@@ -35,7 +35,7 @@ class FixedCosts:
 
         values = []
         for part, amounts in zip(self.parts, self.amounts, strict=True):
-            reached = all(scenario.reaches(part.business, product) for product in part.products)
+            reached = any(scenario.reaches(part.business, product) for product in part.products)
             margin = scenario.margins_of(part.business, part.name).get("costs", 0) * reached
             values.append((1 + margin) * (amounts * weights(part.pool, reached)).sum())
         return np.array(values)

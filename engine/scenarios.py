@@ -16,6 +16,7 @@ from suffisa.schemas.results import BEST_ESTIMATE, RESERVED
 from suffisa.schemas.tariffs import BUSINESSES, Business
 
 Margins = Mapping[str, float]
+SENSITIVITIES = {"returns": 0.005, "mortality": 0.1, "costs": 0.1, "lapse": 0.1}
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Scenario:
     return_shift: float = 0.0
     return_changes: Sequence[float] = ()
     """By year, what a draw adds to ln(1 + return)."""
+    seen_from: int = 0
+    """Months after the valuation date: only the later cash flows count, discounted to then."""
     business: Business | None = None
     products: Sequence[str] = ()
     complex_covers: bool = True
@@ -74,6 +77,14 @@ def own_scenarios(closing: Closing) -> Iterator[Scenario]:
             business=own.business,
             products=own.products,
         )
+
+
+def sensitivity(assumption: str, change: float) -> Scenario:
+    """One of SENSITIVITIES. Mortality moves alike for capital covers and annuities."""
+    if assumption == "returns":
+        return Scenario(assumption, return_shift=change)
+    bases = ("capital_mortality", "annuity_mortality") if assumption == "mortality" else (assumption,)
+    return Scenario(assumption, dict.fromkeys(BUSINESSES, as_margins(dict.fromkeys(bases, change))))
 
 
 def objections(closing: Closing, products: Sequence[str]) -> Iterator[str]:

@@ -76,6 +76,7 @@ def assign(cells: Mapping[Cell, Place], catalogue: Catalogue, log: FaultLog) -> 
         "held": closing.held,
         "fluctuation_provisions": closing.fluctuation_provisions,
         "merged": closing.merged,
+        "report.sub_portfolio_comments": closing.report.sub_portfolio_comments,
     }
     minimums = {cell: minimum_of(catalogue.terms[cell.terms], cell.in_payment) for cell in cells}
     written = {cell: cell.named or str(minimum) for cell, minimum in minimums.items()}

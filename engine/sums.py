@@ -22,6 +22,13 @@ def exact_sums(values: Floats, groups: Integers, group_count: int) -> NDArray[An
     return as_integers(parts)
 
 
+def sums_by(amounts: Floats, places: Integers, count: int) -> NDArray[Any]:
+    """Exact sums over the last axis, which holds the rows."""
+    rows = amounts.reshape(-1, len(places))
+    sums = [exact_sums(row, places, count) if row.any() else np.zeros(count, object) for row in rows]
+    return np.array(sums, object).reshape(*amounts.shape[:-1], count)
+
+
 def as_integers(parts: Integers) -> NDArray[Any]:
     return np.asarray(parts[..., 0].astype(object) * (_COARSE * _FINE) + parts[..., 1].astype(object))
 

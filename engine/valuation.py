@@ -15,6 +15,12 @@ from suffisa.schemas.fields import MOST_YEARS
 _KEPT_BYTES = 1 << 27
 
 
+def reaches(scenario: Scenario, terms: Terms) -> bool:
+    return scenario.reaches(terms.tariff.business, terms.product.name) and (
+        scenario.complex_covers or not terms.product.is_complex
+    )
+
+
 @dataclass(eq=False)
 class Valuation:
     catalogue: Catalogue
@@ -39,7 +45,7 @@ class Valuation:
     ) -> Stress:
         """What reaches these covers of a scenario's margins, and their returns."""
         product, business, vectors = terms.product, terms.tariff.business, self.returns[terms.tariff.pool]
-        if not scenario.reaches(business, product.name) or (product.is_complex and not scenario.complex_covers):
+        if not reaches(scenario, terms):
             return Stress(vectors.best_estimate)
         margins, share = scenario.margins_of(business, sub_portfolio), scenario.adjustable_share if adjustable else 1.0
         names = {"costs": "costs", **product.margins}
@@ -48,6 +54,7 @@ class Valuation:
         return Stress(
             scenario.vector(vectors) if product.follows_returns else vectors.best_estimate,
             inflation=scenario.cost_inflation,
+            seen_from=scenario.seen_from,
             **{field: share * margins.get(name, 0.0) for field, name in names.items()},
         )
 

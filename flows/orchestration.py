@@ -10,7 +10,8 @@ from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 from prefect.settings import get_current_settings
 
-from suffisa.flows.steps import STEPS, Run
+from suffisa.flows.run import Run
+from suffisa.flows.steps import STEPS
 from suffisa.schemas.faults import refusal
 
 RETRY_DELAYS: list[float] = [1, 5, 20]

@@ -1,5 +1,7 @@
 """Carry out the methods of the actuary's own test that the closing asks for."""
 
+from functools import partial
+
 import numpy as np
 import polars as pl
 
@@ -19,7 +21,9 @@ def find_loadings(catalogue: Catalogue, accepted: Accepted, again: Revaluation) 
     inputs, settings = catalogue.inputs, catalogue.inputs.closing.own_test
     random = again.random_risk() if settings.loadings and settings.loadings.random_risk else {}
     parts = accepted.assignment.sub_portfolios
-    scenario, table = safety_loadings(settings, inputs.parameters, parts, random, again.provisions)
+    scenario, table = safety_loadings(
+        settings, inputs.parameters, parts, random, partial(again.provisions, with_gains=True)
+    )
     for part, basis in table.filter(loading=-1).select("sub_portfolio", "basis").iter_rows():
         cause = f"own_test.loadings: in {part}, the deduction from {basis} would pass 100%, and is held there"
         accepted.findings.add(inputs.file.name, cause)

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from suffisa.engine import hidden_deficits
 from suffisa.engine.assumptions import HORIZON_YEARS
 from suffisa.engine.blocks import CASH_FLOWS
 from suffisa.engine.catalogue import Catalogue
@@ -16,11 +17,13 @@ from suffisa.engine.group import Batch
 from suffisa.engine.minimum_test import cover_amounts, provision_parts, total_provision
 from suffisa.engine.projection import project_batch
 from suffisa.engine.sub_portfolios import Assignment
-from suffisa.engine.sums import LARGEST, as_amounts, exact_sums
+from suffisa.engine.sums import LARGEST, as_amounts, exact_sums, sums_by
 from suffisa.engine.valuation import Valuation
+from suffisa.flows.blocks import BlockSums, block_sums
 from suffisa.flows.run_folder import write_table
 from suffisa.flows.validate import OWN, Checked
 from suffisa.schemas.faults import FaultLog
+from suffisa.schemas.results import TESTED
 from suffisa.schemas.tables import Floats, Integers
 
 FAR_ABOVE = 2
@@ -35,6 +38,7 @@ class Valued:
     sums: dict[str, NDArray[Any]]
     provisions: NDArray[Any]
     cash_flows: Floats
+    blocks: BlockSums
     findings: FaultLog
     hashes: dict[Path, str]
 
@@ -47,6 +51,7 @@ class Totals:
     provisions: Floats
     """[scenario, sub-portfolio]"""
     cash_flows: Floats
+    blocks: BlockSums
     findings: FaultLog
     hashes: dict[Path, str]
 
@@ -66,17 +71,11 @@ def batch_of(
     return Batch(covers, defaults, np.zeros(covers.height, np.int64) if places is None else places, names)
 
 
-def sums_by(amounts: Floats, places: Integers, count: int) -> NDArray[Any]:
-    """Exact sums over the last axis, which holds the rows."""
-    rows = amounts.reshape(-1, len(places))
-    sums = [exact_sums(row, places, count) if row.any() else np.zeros(count, object) for row in rows]
-    return np.array(sums, object).reshape(*amounts.shape[:-1], count)
-
-
 @dataclass(frozen=True)
 class Projector:
     valuation: Valuation
     assignment: Assignment
+    searched_columns: list[str]
 
     def __call__(self, task: tuple[Checked, Path]) -> Valued:
         checked, target = task
@@ -89,8 +88,13 @@ class Projector:
         del amounts["tariff_reserve"]
         amounts["rows"] = np.ones(len(batch))
         sums = {name: exact_sums(values, batch["sub_portfolio"], len(present)) for name, values in amounts.items()}
-        provisions = sums_by(provision_parts(projection), batch["sub_portfolio"], len(present))
-        return Valued(present, sums, provisions, projection.cash_flows, findings, {target: digest})
+        parts = provision_parts(projection)
+        provisions = sums_by(parts, batch["sub_portfolio"], len(present))
+        of_blocks = [amounts[name] for name in hidden_deficits.AMOUNTS] + [
+            row for part in parts for row in part[1 : 1 + len(TESTED)]
+        ]
+        blocks = block_sums(batch, present, of_blocks, self.valuation.catalogue, self.searched_columns)
+        return Valued(present, sums, provisions, projection.cash_flows, blocks, findings, {target: digest})
 
     def _policies(self, batch: Batch, amounts: dict[str, Floats], provisions: Floats) -> pl.DataFrame:
         is_complex = pl.Series([t.product.is_complex for t in self.valuation.catalogue.terms]).gather(
@@ -125,23 +129,27 @@ def add_up(valued: Iterable[Valued], sub_portfolios: int, scenarios: int) -> Tot
     sums: dict[str, NDArray[Any]] = {}
     provisions = np.zeros((2, scenarios, sub_portfolios), object)
     cash_flows = np.zeros((sub_portfolios, scenarios, HORIZON_YEARS, len(CASH_FLOWS)))
-    findings, hashes = FaultLog(True), {}
+    blocks, findings, hashes = BlockSums(), FaultLog(True), {}
     for batch in valued:
         for name, part in batch.sums.items():
             sums.setdefault(name, np.zeros(sub_portfolios, object))[batch.sub_portfolios] += part
         provisions[..., batch.sub_portfolios] += batch.provisions
         cash_flows[batch.sub_portfolios] += batch.cash_flows
+        blocks.extend(batch.blocks)
         findings.extend(batch.findings)
         hashes.update(batch.hashes)
     amounts = {name: as_amounts(exact) for name, exact in sums.items()}
-    return Totals(amounts, total_provision(*as_amounts(provisions)), cash_flows, findings, hashes)
+    return Totals(amounts, total_provision(*as_amounts(provisions)), cash_flows, blocks, findings, hashes)
 
 
 def refuse_overflow(checked: Checked, batch: Batch, provisions: Floats) -> None:
     if not -LARGEST < provisions.min() <= provisions.max() < LARGEST:
         log, rows = FaultLog(), np.asarray(~(np.abs(provisions) < LARGEST).all(axis=0))
         cause = f"the provision passes {LARGEST:.0e}; check the row's amounts, the returns and the cost inflation"
-        log.add_rows(None, cause, checked.with_files(batch.frame).filter(rows))
+        unrated, covers = np.asarray(np.isnan(provisions).any(axis=0)), checked.with_files(batch.frame)
+        log.add_rows(None, cause, covers.filter(rows & ~unrated))
+        cause = "has no provision; does a table start above the age of the insured, or of the expected spouse?"
+        log.add_rows("birth_date", cause, covers.filter(unrated))
         log.refuse_if_any()
 
 

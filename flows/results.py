@@ -10,7 +10,6 @@ import polars as pl
 
 from suffisa.engine.blocks import CASH_FLOWS
 from suffisa.engine.departures import departures
-from suffisa.engine.implicit_rate import implicit_rate
 from suffisa.engine.minimum_test import minimum_test, verdict
 from suffisa.engine.own_test import both_verdicts, own_test
 from suffisa.engine.valuation import Valuation
@@ -25,12 +24,16 @@ from suffisa.schemas.tables import Floats
 def tested(valuation: Valuation, accepted: Accepted, totals: Totals, sample: Floats | None) -> pl.DataFrame:
     """The sub-portfolios after both tests."""
     parts = minimum_test(totals.sums, totals.provisions, accepted.assignment, valuation)
-    parts = own_test(parts, valuation, fixed_costs(valuation, accepted, totals), sample)
-    return parts.with_columns(_rates(totals, accepted, valuation))
+    return own_test(parts, valuation, fixed_costs(valuation, accepted, totals), sample)
 
 
 def write_results(
-    folder: Path, valuation: Valuation, accepted: Accepted, totals: Totals, tables: dict[str, pl.DataFrame]
+    folder: Path,
+    valuation: Valuation,
+    accepted: Accepted,
+    totals: Totals,
+    tables: dict[str, pl.DataFrame],
+    search: dict[str, Any],
 ) -> dict[str, Any]:
     """Write `tables`, and all else but the policies, the report and the manifest. Returns the control totals."""
     inputs, parts = valuation.catalogue.inputs, tables["sub_portfolios"]
@@ -39,7 +42,9 @@ def write_results(
     findings = pl.concat([accepted.findings.every_row(), totals.findings.every_row()]).drop("value")
     for name, table in (tables | {"cash_flows": _cash_flows(totals, parts, valuation), "findings": findings}).items():
         write_table(folder / f"{name}.parquet", table)
-    write_json(folder / "summary.json", summary | {"departures": departures(inputs, accepted.used)})
+    write_json(
+        folder / "summary.json", summary | {"hidden_deficits": search, "departures": departures(inputs, accepted.used)}
+    )
     write_json(folder / "assumptions.json", _assumptions(valuation, accepted) | {"control_totals": control})
     return control
 
@@ -53,24 +58,6 @@ def _control_totals(accepted: Accepted, sub_portfolios: pl.DataFrame, inputs: In
             raise RuntimeError(f"the control total {name} differs between reading and valuation")
         control[name] = {"read": read, "valued": valued, "ledger": getattr(inputs.closing.control_totals, name)}
     return control
-
-
-def _rates(totals: Totals, accepted: Accepted, valuation: Valuation) -> list[pl.Series]:
-    """Each sub-portfolio's mean technical rate, and its implicit rates on both return vectors."""
-    net_outgo = totals.cash_flows[..., 1:].sum(axis=3) - totals.cash_flows[..., 0]
-    weights = totals.sums["rate_weight"]
-    technical = np.divide(totals.sums["weighted_rate"], weights, out=np.full(len(weights), np.nan), where=weights > 0)
-    columns = [pl.Series("technical_rate", technical.round(8), nan_to_null=True)]
-    for name, vector in (("implicit_rate", "best_estimate"), ("implicit_rate_prudent", "prudent")):
-        scenario = [str(s.returns) for s in valuation.scenarios].index(vector)
-        rates = [
-            implicit_rate(flows[scenario], getattr(valuation.returns[part.pool], vector), valuation.closing.timing)
-            if valuation.scenarios[scenario].complex_covers or not part.is_complex
-            else None
-            for flows, part in zip(net_outgo, accepted.assignment.sub_portfolios, strict=True)
-        ]
-        columns.append(pl.Series(name, rates, pl.Float64))
-    return columns
 
 
 def _cash_flows(totals: Totals, sub_portfolios: pl.DataFrame, valuation: Valuation) -> pl.DataFrame:
@@ -92,7 +79,7 @@ def _assumptions(valuation: Valuation, accepted: Accepted) -> dict[str, Any]:
     merged = {name.casefold(): reason for name, reason in closing.merged.items()}
     return {
         **closing.model_dump(
-            mode="json", include={"company", "currency", "valuation_date", "timing", "floor_tolerance"}
+            mode="json", include={"company", "currency", "valuation_date", "timing", "floor_tolerance", "report"}
         ),
         "parameter_set": parameters.name,
         "parameters": {key: asdict(entry) for key, entry in parameters.entries.items()},
@@ -115,6 +102,7 @@ def _assumptions(valuation: Valuation, accepted: Accepted) -> dict[str, Any]:
         "sub_portfolios": {
             part.name: {
                 "tariffs": part.tariffs,
+                "products": part.products,
                 "pool": part.pool,
                 "minimum_parts": [str(minimum) for minimum in part.minimums],
                 "merge_reason": merged.get(part.name.casefold()),

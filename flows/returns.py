@@ -1,17 +1,26 @@
 """Give every pool its return vectors: as closing.toml has them, or derived from holdings and curves."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from suffisa.engine.asset_income import Economy
-from suffisa.engine.asset_returns import PARTS, VECTORS, Liabilities, missing_assumptions, return_parts, run_off
+from suffisa.engine.asset_returns import (
+    PARTS,
+    VECTORS,
+    Liabilities,
+    missing_assumptions,
+    return_parts,
+    run_off,
+    with_savings,
+)
 from suffisa.engine.assumptions import HORIZON_YEARS
 from suffisa.engine.catalogue import Catalogue
 from suffisa.engine.curves import NoCurve, base_curve
 from suffisa.engine.projection import groups
+from suffisa.engine.rates import by_year
 from suffisa.engine.scenarios import Scenario
 from suffisa.engine.valuation import Valuation
 from suffisa.flows.project import batch_of
@@ -24,7 +33,7 @@ from suffisa.schemas.results import BEST_ESTIMATE
 from suffisa.schemas.tables import Floats
 from suffisa.schemas.tariffs import BUSINESSES
 
-HIGHEST_RETURN = 0.2
+HIGHEST_RETURN, NOTICEABLE = 0.2, 0.0005
 
 
 @dataclass(frozen=True)
@@ -83,9 +92,16 @@ def pool_returns(
     return PoolReturns(vectors, pl.DataFrame(rows, pl.Schema(schema), orient="row"))
 
 
+def return_findings(vectors: dict[str, Returns]) -> Iterator[str]:
+    for pool, both in vectors.items():
+        excess = by_year(both.prudent, HORIZON_YEARS) - by_year(both.best_estimate, HORIZON_YEARS)
+        for year in np.flatnonzero(excess > NOTICEABLE)[:1]:
+            yield f"returns.{pool}: the prudent return is above the best estimate in year {year + 1}"
+
+
 @dataclass(frozen=True)
 class _CashFlows:
-    """A batch's best-estimate premiums, outgo and booked reserves, for each of some pools."""
+    """A batch's best-estimate premiums, outgo, and booked reserves and old-age savings, for each of some pools."""
 
     valuation: Valuation
     pools: list[str]
@@ -95,11 +111,15 @@ class _CashFlows:
         sums = np.zeros((len(self.pools), 3, HORIZON_YEARS))
         for group, _ in groups(batch, self.valuation):
             if group.terms.tariff.pool in self.pools:
-                flows = group.terms.family.project(group).cash_flows[0, 0, :HORIZON_YEARS]
                 premiums, outgo, booked = sums[self.pools.index(group.terms.tariff.pool)]
+                if group.terms.product.name == "old_age_savings":
+                    booked[1] += (group["count"] * group["math_reserve"]).sum()
+                    booked[2] += len(group.rows)
+                    continue
+                flows = group.terms.family.project(group).cash_flows[0, 0, :HORIZON_YEARS]
                 premiums[: len(flows)] += flows[:, 0]
                 outgo[: len(flows)] += flows[:, 1:].sum(axis=1)
-                if group.terms.product.follows_returns:
+                if group.terms.product.follows_returns and not group.terms.product.is_complex:
                     booked[0] += (group["count"] * group["math_reserve"]).sum()
         return sums
 
@@ -118,10 +138,12 @@ def _liabilities(
     # To seven digits, the order of the rows leaves no trace in the vectors.
     sums = np.array([float(f"{amount:.7g}") for amount in sums.flat]).reshape(sums.shape)
     for name, (premiums, outgo, booked) in zip(pools, sums, strict=True):
-        if inputs.closing.pools[name].run_off and booked[0] <= 0:
+        if inputs.closing.pools[name].run_off and booked[:2].sum() <= 0:
             raise refusal(
                 inputs.file.name, f"pools.{name}.run_off: the pool has no booked provisions for its volume to follow"
             )
         if outgo.any() or premiums.any():
             liabilities[name] = run_off(premiums, outgo, booked[0] if booked[0] > 0 else 1, rates)
+        if booked[2]:
+            liabilities[name] = with_savings(liabilities.get(name), max(booked[0], 0), booked[1])
     return liabilities

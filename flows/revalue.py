@@ -14,9 +14,9 @@ from suffisa.engine.minimum_test import provision_parts, total_provision
 from suffisa.engine.projection import groups, project_batch
 from suffisa.engine.scenarios import Scenario
 from suffisa.engine.sub_portfolios import Assignment
-from suffisa.engine.sums import as_amounts
-from suffisa.engine.valuation import Valuation
-from suffisa.flows.project import assigned_batch, refuse_overflow, sums_by
+from suffisa.engine.sums import as_amounts, sums_by
+from suffisa.engine.valuation import Valuation, reaches
+from suffisa.flows.project import assigned_batch, refuse_overflow
 from suffisa.flows.validate import Checked
 from suffisa.flows.whole_checks import Accepted
 from suffisa.flows.workers import Mapper
@@ -67,11 +67,15 @@ class Revaluation:
     def __init__(self, catalogue: Catalogue, returns: Mapping[str, Returns], accepted: Accepted, each: Mapper) -> None:
         self._work, self._batches, self._each = _Work(catalogue, returns, accepted.assignment), accepted.batches, each
 
-    def provisions(self, scenarios: Sequence[Scenario]) -> Floats:
-        """[scenario, sub-portfolio]"""
+    def provisions(self, scenarios: Sequence[Scenario], with_gains: bool = False) -> Floats:
+        """[scenario, sub-portfolio], of the covers that any of them reaches. `with_gains` counts conversion gains."""
+        terms = self._work.catalogue.terms
+        reached = {number for number, own in enumerate(terms) if any(reaches(s, own) for s in scenarios)}
+        batches = [b for b in self._batches if any(cell.terms in reached for cell in b.cells)] or self._batches[:1]
         chunks = [scenarios[start : start + AT_ONCE] for start in range(0, len(scenarios), AT_ONCE)]
-        results = iter(self._each(self._work.provisions, [(b, chunk) for chunk in chunks for b in self._batches]))
-        return np.concatenate([total_provision(*self._added(next(results) for _ in self._batches)) for _ in chunks])
+        results = iter(self._each(self._work.provisions, [(batch, chunk) for chunk in chunks for batch in batches]))
+        provisions, losses = np.concatenate([self._added(next(results) for _ in batches) for _ in chunks], axis=1)
+        return provisions if with_gains else total_provision(provisions, losses)
 
     def random_risk(self) -> dict[str, Floats]:
         return random_risk.coefficients(self._added(self._each(self._work.moments, self._batches)))
@@ -83,10 +87,14 @@ class Revaluation:
         return self._added(self._each(self._work.guarantees, [(batch, draws) for batch in batches]))
 
     def _added(self, results: Iterable[Sums]) -> Floats:
-        total = None
-        for present, sums in results:
-            if total is None:
-                total = np.zeros((*sums.shape[:-1], len(self._work.assignment.sub_portfolios)), object)
-            total[..., present] += sums
-        assert total is not None
-        return as_amounts(total)
+        return added(results, self._work.assignment)
+
+
+def added(results: Iterable[Sums], assignment: Assignment) -> Floats:
+    total = None
+    for present, sums in results:
+        if total is None:
+            total = np.zeros((*sums.shape[:-1], len(assignment.sub_portfolios)), object)
+        total[..., present] += sums
+    assert total is not None
+    return as_amounts(total)

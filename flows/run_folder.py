@@ -51,6 +51,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         raise refusal(str(folder), f"is not the folder of a run: it has no {MANIFEST} of ours") from error
     if version != FORMAT:
         raise refusal(str(folder), f"has the format {version}, which needs a later release of Suffisa")
+    if not {"fingerprint", "inputs", "results", "versions"} <= set(manifest):
+        raise refusal(str(folder), f"has a {MANIFEST} that is not whole")
     return manifest
 
 

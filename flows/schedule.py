@@ -16,19 +16,31 @@ from prefect.schedules import Cron
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
-from suffisa.flows import steps
+from suffisa.flows import runner
 from suffisa.flows.orchestration import StepFailed, Tasks
+from suffisa.flows.run import Options
 from suffisa.flows.run_folder import read_json, scan_table
 from suffisa.schemas.faults import refusal
+from suffisa.schemas.report import Language
 
 
 @flow(name="suffisa-scheduled-closing", persist_result=False)
-def scheduled_closing(closing: str, runs: str, threads: int | None = None, cluster: str | None = None) -> None:
+def scheduled_closing(
+    closing: str,
+    runs: str,
+    threads: int | None = None,
+    cluster: str | None = None,
+    previous: str | None = None,
+    language: Language = "en",
+) -> None:
     """Run the closing as it now stands into a new folder under `runs`, and publish its verdicts."""
-    tasks, options = Tasks(), steps.Options(threads=threads, cluster=cluster)
+    tasks, options = (
+        Tasks(),
+        Options(threads=threads, cluster=cluster, previous=Path(previous) if previous else None, language=language),
+    )
     out = Path(runs, f"{datetime.now(UTC):%Y-%m-%dT%H%M%SZ}-{str(flow_run.id)[:8]}")
     try:
-        steps.close(Path(closing), out, options, tasks.perform)
+        runner.close(Path(closing), out, options, tasks.perform)
     except Exception as error:
         # The message may quote policy data, so it goes to the serving process and not to the server.
         cause = tasks.errors[-1] if isinstance(error, StepFailed) else error
@@ -38,9 +50,9 @@ def scheduled_closing(closing: str, runs: str, threads: int | None = None, clust
     raise StepFailed(f"{type(cause).__name__}; the details are in the output of `suffisa serve`")
 
 
-def serve(closing: Path, cron: str, timezone: str, runs: Path | None, name: str | None, options: steps.Options) -> None:
+def serve(closing: Path, cron: str, timezone: str, runs: Path | None, name: str | None, options: Options) -> None:
     """Register the deployment, and carry out its runs one at a time until stopped."""
-    inputs = steps.load(closing, options).inputs
+    inputs = runner.load(closing, options).inputs
     try:
         schedule = Cron(cron, timezone=timezone)
         ZoneInfo(timezone)
@@ -62,6 +74,8 @@ def serve(closing: Path, cron: str, timezone: str, runs: Path | None, name: str 
             "runs": str(runs),
             "threads": options.threads,
             "cluster": options.cluster,
+            "previous": options.previous and str(options.previous.resolve()),
+            "language": options.language,
         },
         limit=1,
         print_starting_message=False,

@@ -1,6 +1,7 @@
 """What the command line shows: progress and warnings on standard error, results on standard output."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -11,12 +12,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from suffisa.flows.report.figures import money, percent
+from suffisa.flows import figures
+from suffisa.flows.figures import percent
+from suffisa.flows.run import Progress
 from suffisa.flows.run_folder import read_json, scan_table
-from suffisa.flows.steps import Progress
 
 MOST_LINES = 30
 FIRST_ROWS = 10
+money = partial(figures.money, mark="'")
 
 
 class Bars(Progress):
@@ -81,10 +84,15 @@ def show_run(folder: Path) -> bool:
             f"lacks {currency} {money(inflation['shortfall'], 2)} more" if inflation["shortfall"] else "is sufficient"
         )
         print(f"The inflation fund {outcome}.")
+    if (hidden := summary["hidden_deficits"])["blocks"]:
+        more = f"{currency} {money(hidden['more_to_book'], 2)}"
+        print(f"Hidden deficits: {hidden['blocks']} block(s) should be tested on their own, with {more} more to book.")
+    if (folder / "releases.parquet").exists() and (released := scan_table(folder, "releases").collect()).height:
+        print(f"Strengthening falls in {released.height} sub-portfolio(s); FINMA may have to be told before a release.")
     for departure in summary["departures"]:
         reason = f" Reason: {departure['reason']}" if departure["reason"] else ""
         print(f"Departure from the directive ({departure['section']}): {departure['text']}.{reason}")
-    print(f"Report: {folder / 'report.html'}")
+    print(f"Report: {folder / 'report.html'}, and the same as report.pdf and report.xlsx")
     return bool(summary["passed"])
 
 

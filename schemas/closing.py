@@ -22,6 +22,7 @@ from suffisa.schemas.fields import (
     within,
 )
 from suffisa.schemas.own_test import MOST_SCENARIOS, Fluctuation, OwnScenario, OwnTest
+from suffisa.schemas.report import Report
 from suffisa.schemas.tariffs import Basis, Tariff
 
 
@@ -112,6 +113,7 @@ class Closing(Section):
     fluctuation_provisions: dict[str, Fluctuation] = {}
     scenarios: Annotated[dict[str, OwnScenario], Field(max_length=MOST_SCENARIOS)] = {}
     own_test: OwnTest = OwnTest()
+    report: Report = Report()
     merged: dict[str, Text] = {}
     departures: Reasons = Reasons()
     control_totals: ControlTotals = ControlTotals()

@@ -16,6 +16,7 @@ from suffisa.schemas.portfolio import amount_rule
 from suffisa.schemas.reader import read_whole
 from suffisa.schemas.rules import Rule, between, validate
 
+FAR = 20
 FIXED_INCOME = ("bonds", "mortgages", "money_market")
 REAL_ASSETS = ("equities", "real_estate", "alternatives")
 CLASSES = (*FIXED_INCOME, *REAL_ASSETS, "convertibles", "swaptions")
@@ -87,6 +88,10 @@ def read_holdings(
         grade=pl.Series([rating_class(rating, market) for rating in rows["rating"]], dtype=pl.String),
         years=pl.coalesce("years_to_maturity", months / 12),
     )
+    # Exports fill the cells that a class does not use with 0.
+    rows = rows.with_columns(
+        pl.when(pl.col("kind") != "convertibles").then("cash_flow").otherwise(pl.col("cash_flow").replace(0, None))
+    )
     log = FaultLog(keep_all)
     validate(rows, COLUMNS, list(_rules(closing, parameters, "pool" in sheet.ours)), log)
     log.refuse_if_any()
@@ -117,6 +122,11 @@ def _rules(closing: Closing, parameters: ParameterSet, has_pools: bool) -> Itera
         )
     for column, classes in _ONLY_FOR.items():
         yield Rule(column, f"has a meaning only for {', '.join(classes)}", ~kind.is_in(classes) & (pl.col(column) != 0))
+    book, far = pl.col("book_value"), f"is not within a factor of {FAR} of the book value"
+    nominal = ~pl.col("nominal").is_between(book / FAR, book * FAR) & (book > 0)
+    yield Rule("nominal", far, kind.is_in([*FIXED_INCOME, "convertibles"]) & nominal)
+    worthless = kind.is_in([*REAL_ASSETS, "convertibles"]) & (pl.col("market_value") == 0) & (book > 0)
+    yield Rule("market_value", "is 0, though the holding has a book value", worthless)
     dated = kind.is_in(["bonds", "mortgages", "convertibles", "swaptions"])
     yield Rule("maturity_date", "and years_to_maturity are both empty", dated & years.is_null())
     yield Rule(

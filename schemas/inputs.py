@@ -1,7 +1,7 @@
 """Load a closing with everything that it names, short of the portfolio's rows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -62,6 +62,12 @@ def load_inputs(
     return Inputs(file, closing, parameters, tables, list(dict.fromkeys(policy_files)), locator, holdings, curves)
 
 
+def with_parameters(inputs: Inputs, parameters: ParameterSet) -> Inputs:
+    """The same inputs under other parameters, which decide how much of each curve is read."""
+    holdings, curves = _assets(inputs.closing, parameters, inputs.locator, inputs.file.name, False)
+    return replace(inputs, parameters=parameters, holdings=holdings, curves=curves)
+
+
 def _assets(
     closing: Closing, parameters: ParameterSet, locator: Locator, closing_file: str, keep_all: bool
 ) -> tuple[dict[str, pl.DataFrame], dict[str, dict[date, Quotes]]]:
@@ -73,6 +79,10 @@ def _assets(
     if not all(f"T3.{closing.currency}.{key}" in parameters for key in ("llp", "ufr", "alpha")):
         raise refusal(closing_file, f"currency: {closing.currency} is not in table T3 of the parameter set")
     log, holdings, currencies = FaultLog(keep_all), {}, {closing.currency}
+    for currency in closing.market.hedging_costs:
+        if f"T2.{currency}" not in parameters:
+            hint = did_you_mean(currency, parameters.table("T2"))
+            log.add(closing_file, f"market.hedging_costs.{currency}: is no currency of table T2{hint}")
     for name, pool in closing.pools.items():
         if name in closing.returns:
             log.add(closing_file, f"pools.{name}: its returns are also given under [returns.{name}]; keep one")

@@ -116,7 +116,7 @@ class Loadings(Returning):
 
 
 class Simulation(Section):
-    quantile: Annotated[Number, within(0.01, 0.9999)]
+    quantile: Level
     draws: Annotated[Whole, within(10, MOST_DRAWS, fraction=False)] = 1000
     seed: Annotated[Whole, Field(ge=0)] = 1
     return_volatility: Volatility = 0
@@ -130,7 +130,7 @@ class Simulation(Section):
         for name in self.correlation.names if self.correlation else ():
             if name not in known:
                 raise ValueError(f"correlation.names: {name} is no basis{did_you_mean(name, known)}")
-        if self.draws * min(self.quantile, 1 - self.quantile) < 1 - 1e-9:
+        if self.draws * (1 - self.quantile) < 1 - 1e-9:
             raise ValueError(f"{self.draws} draws are too few for the quantile {self.quantile:g}: none lies beyond it")
         return self
 

@@ -17,9 +17,12 @@ for product in sys.argv[1:]:
 """
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_sessionstart(session):
     """Compile the kernels in two halves, so that each worker does not compile them all."""
     if not hasattr(session.config, "workerinput"):
+        # Each worker has one core, and thread pools that wait for a second one only slow both down.
+        os.environ.update(POLARS_MAX_THREADS="1", OPENBLAS_NUM_THREADS="1")
         halves = (["annuity", "unit_linked", "old_age_savings"], ["term", "disability_cover"])
         for process in [subprocess.Popen([sys.executable, "-c", WARM_UP, *half], cwd=ROOT) for half in halves]:
             process.wait()

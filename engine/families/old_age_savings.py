@@ -188,7 +188,7 @@ def _weights(group: Group, plan: Plan) -> Weights:
     collective = group.terms.is_collective and reversion > 0
     married = valuation.rates(basis.married, (Adjustment(),), closes=False) if collective else mortality
     discount = np.ones(steps.shape)
-    discount[:, :-1] = steps["start"][:, 1:] / steps["start"][:, :-1]
+    np.divide(steps["start"][:, 1:], steps["start"][:, :-1], out=discount[:, :-1], where=steps["start"][:, :-1] > 0)
     pension = Pension(
         mortality, married, collective, float(reversion), month_number(valuation.closing.valuation_date) + 1, discount
     )

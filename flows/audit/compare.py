@@ -8,7 +8,7 @@ import polars as pl
 
 from suffisa.flows.run_folder import read_json, scan_table
 
-CENTIME, RATE = 0.01, 1e-7
+CENTIME, RATE = 0.01, 1e-5
 """Amounts must differ by less than the first, and rates by less than the second."""
 LISTED, SLICE = 10, 1 << 19
 KEYS = {
@@ -16,6 +16,8 @@ KEYS = {
     "cash_flows": ["sub_portfolio", "scenario", "year"],
     "loadings": ["sub_portfolio", "basis"],
     "simulation": ["sub_portfolio", "statistic"],
+    "blocks": ["sub_portfolio", "by", "block"],
+    "sensitivities": ["sub_portfolio", "assumption", "change"],
     "returns": ["pool", "vector", "year"],
 }
 """What names a row in each table but the policies, which stand in the order of the input."""

@@ -5,9 +5,10 @@ import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from suffisa.flows import steps
+from suffisa.flows import runner
 from suffisa.flows.audit import compare
 from suffisa.flows.audit.stored_run import StoredRun, open_archive
+from suffisa.flows.run import Options
 from suffisa.flows.run_folder import read_json, read_manifest, scan_table
 from suffisa.schemas.faults import InputError, refusal
 
@@ -22,7 +23,7 @@ class Verification:
     notes: list[str] = field(default_factory=list)
 
 
-def verify(path: Path, signed: str | None, most_gib: float | None, options: steps.Options) -> Verification:
+def verify(path: Path, signed: str | None, most_gib: float | None, options: Options) -> Verification:
     """`signed` is the fingerprint on the signed report, or its start."""
     signed = None if signed is None else _as_fingerprint(signed)
     options.progress.step("check the hashes")
@@ -38,17 +39,21 @@ def verify(path: Path, signed: str | None, most_gib: float | None, options: step
     return outcome
 
 
-def _run_again(stored: StoredRun, outcome: Verification, options: steps.Options) -> None:
+def _run_again(stored: StoredRun, outcome: Verification, options: Options) -> None:
     with tempfile.TemporaryDirectory(prefix="suffisa-") as scratch:
-        again = steps.close_loaded(stored.catalogue, Path(scratch, "results"), options)
+        again = runner.close_loaded(stored.catalogue, Path(scratch, "results"), options)
         options.progress.step("compare")
         manifest = read_manifest(again)
         outcome.differences += compare.differences(stored.results, again)
         outcome.notes += _version_notes(stored.manifest["versions"], manifest["versions"])
+        if (stored.results / "previous.json").exists():
+            outcome.notes.append("The comparison with the previous run was not redone, since that run is not in here.")
         if not outcome.differences:
             parts, summary = scan_table(again, "sub_portfolios").collect(), read_json(again / "summary.json")
             verdict = "passes" if summary["passed"] else "does not pass"
-            closely = "bit for bit" if manifest["fingerprint"] == outcome.fingerprint else "to the centime"
+            closely = (
+                "bit for bit" if manifest["results"].items() <= stored.manifest["results"].items() else "to the centime"
+            )
             outcome.notes += [
                 f"Valued again, {parts['rows'].sum():,} covers in {parts.height:,} sub-portfolios agree {closely}.",
                 f"The closing {verdict}. To book: {summary['final_to_book']:,.2f}",

@@ -36,14 +36,13 @@ def verify(
     threads: Threads = None,
 ) -> None:
     """Check an archive's hashes, run its closing again, and compare. Exits with 4 on a difference."""
-    from suffisa.flows import steps, terminal
+    from suffisa.flows import terminal
     from suffisa.flows.audit import verify
+    from suffisa.flows.run import Options
     from suffisa.schemas.faults import printable
 
     with refusals(), terminal.Bars() as bars:
-        outcome = verify.verify(
-            archive, fingerprint, max_gib, steps.Options(threads=threads, report=False, progress=bars)
-        )
+        outcome = verify.verify(archive, fingerprint, max_gib, Options(threads=threads, report=False, progress=bars))
     lines = ["NOT VERIFIED. These differ:" if outcome.differences else "Verified: every file has its hash."]
     lines += [*(f"  {difference}" for difference in outcome.differences), *outcome.notes]
     if outcome.fingerprint and not outcome.differences:
@@ -68,8 +67,11 @@ def explain(
     from suffisa.flows.audit.stored_run import open_run
     from suffisa.flows.explain import text, workbook
     from suffisa.flows.run_folder import new_file
+    from suffisa.schemas.faults import refusal
 
     with refusals(), ExitStack() as stack:
+        if xlsx and xlsx.suffix.lower() != ".xlsx":
+            raise refusal(str(xlsx), "--xlsx needs a name that ends in .xlsx")
         target = xlsx and stack.enter_context(new_file(xlsx, overwrite))
         work = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="suffisa-")))
         explanation = explain.explain(stack.enter_context(open_run(run, closing)), policy_id, work)

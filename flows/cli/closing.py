@@ -12,7 +12,9 @@ from suffisa.flows.cli.shared import (
     Cluster,
     Direct,
     FailOnShortfall,
+    Language,
     Overwrite,
+    Previous,
     Threads,
     refusals,
 )
@@ -31,14 +33,19 @@ def run(
     fail_on_shortfall: FailOnShortfall = False,
     overwrite: Overwrite = False,
     cluster: Cluster = None,
+    previous: Previous = None,
+    language: Language = "en",
     all_faults: AllFaults = None,
 ) -> None:
     """Run a closing as a Prefect flow, and write its results and report."""
-    from suffisa.flows import steps, terminal
+    from suffisa.flows import runner, terminal
+    from suffisa.flows.run import Options
 
     with refusals(all_faults), terminal.Bars() as bars:
-        options = steps.Options(direct, threads, overwrite, cluster, all_faults=all_faults is not None, progress=bars)
-        folder = steps.close(closing, out, options)
+        options = Options(
+            direct, threads, overwrite, cluster, previous, language, all_faults=all_faults is not None, progress=bars
+        )
+        folder = runner.close(closing, out, options)
     if not terminal.show_run(folder) and fail_on_shortfall:
         raise typer.Exit(DOES_NOT_PASS)
 
@@ -46,12 +53,11 @@ def run(
 @app.command()
 def check(closing: ClosingPath, threads: Threads = None, all_faults: AllFaults = None) -> None:
     """Validate a closing and its portfolio, without projecting."""
-    from suffisa.flows import steps, terminal
+    from suffisa.flows import runner, terminal
+    from suffisa.flows.run import Options
 
     with refusals(all_faults), terminal.Bars() as bars:
-        accepted = steps.check(
-            closing, steps.Options(threads=threads, all_faults=all_faults is not None, progress=bars)
-        )
+        accepted = runner.check(closing, Options(threads=threads, all_faults=all_faults is not None, progress=bars))
     terminal.show_findings(accepted.findings.every_row().lazy())
     totals, parts = accepted.totals, accepted.assignment.sub_portfolios
     print(f"The closing is valid: {totals['rows']:,} rows, {totals['policies']:,.10g} policies,", end=" ")
@@ -69,6 +75,8 @@ def demo(
     fail_on_shortfall: FailOnShortfall = False,
     overwrite: Overwrite = False,
     cluster: Cluster = None,
+    previous: Previous = None,
+    language: Language = "en",
 ) -> None:
     """Write a made-up insurer's closing, and run it into FOLDER/results."""
     from suffisa.flows import terminal
@@ -77,7 +85,7 @@ def demo(
     with refusals(), terminal.Bars() as bars:
         write_demo(folder, policies, seed, overwrite=overwrite, threads=threads, progress=bars)
         bars.note(f"Wrote {folder / 'closing.toml'}. The insurer, its policies and its tables are made up.")
-    run(folder, None, direct, threads, fail_on_shortfall, overwrite, cluster)
+    run(folder, None, direct, threads, fail_on_shortfall, overwrite, cluster, previous, language)
 
 
 @app.command()
@@ -89,21 +97,32 @@ def serve(
     name: Annotated[str | None, typer.Option(help="The deployment's name; by default the folder's.")] = None,
     threads: Threads = None,
     cluster: Cluster = None,
+    previous: Previous = None,
+    language: Language = "en",
 ) -> None:
     """Run a closing on a schedule, as a deployment on the Prefect server of PREFECT_API_URL."""
-    from suffisa.flows import schedule, steps
+    from suffisa.flows import schedule
+    from suffisa.flows.run import Options
 
     with refusals():
-        schedule.serve(closing, cron, timezone, out, name, steps.Options(threads=threads, cluster=cluster))
+        schedule.serve(
+            closing,
+            cron,
+            timezone,
+            out,
+            name,
+            Options(threads=threads, cluster=cluster, previous=previous, language=language),
+        )
 
 
 @app.command()
 def returns(closing: ClosingPath, threads: Threads = None) -> None:
     """Print each pool's two return vectors and each asset class's part: a table on a terminal, else CSV."""
-    from suffisa.flows import steps, terminal
+    from suffisa.flows import runner, terminal
+    from suffisa.flows.run import Options
 
     with refusals(), terminal.Bars() as bars:
-        table = steps.returns(closing, steps.Options(threads=threads, progress=bars)).table
+        table = runner.returns(closing, Options(threads=threads, progress=bars)).table
     terminal.show_returns(table)
 
 

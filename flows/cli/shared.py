@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -19,6 +19,8 @@ Threads = Annotated[int | None, typer.Option(min=1, max=1024, help="Threads to u
 FailOnShortfall = Annotated[bool, typer.Option("--fail-on-shortfall", help="Exit with 3 if the closing does not pass.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in the results folder.")]
 Cluster = Annotated[str | None, typer.Option(metavar="local|ADDRESS", help="Run the batches on a Dask cluster.")]
+Previous = Annotated[Path | None, typer.Option(metavar="RUN", help="Explain the change since this run or archive.")]
+Language = Annotated[Literal["en", "de", "fr"], typer.Option(case_sensitive=False, help="The report's language.")]
 AllFaults = Annotated[Path | None, typer.Option(metavar="FILE", help="Write every faulty row to this new CSV file.")]
 
 

@@ -7,10 +7,11 @@ import numpy as np
 import polars as pl
 
 from suffisa.engine import jit
-from suffisa.flows import steps
+from suffisa.flows import runner
 from suffisa.flows.demo import tables
 from suffisa.flows.demo.portfolio import BLOCKS, Block, block_sizes
 from suffisa.flows.demo.pricing import Pricer
+from suffisa.flows.run import Options, Progress
 from suffisa.flows.run_folder import check_target, read_json, work_folder, write_json
 from suffisa.flows.workers import Threads
 from suffisa.schemas.faults import refusal
@@ -30,7 +31,7 @@ INFLATION_FUND_SHARE = 0.4
 
 
 def write_demo(
-    folder: Path, policies: int, seed: int, *, overwrite: bool, threads: int | None, progress: steps.Progress
+    folder: Path, policies: int, seed: int, *, overwrite: bool, threads: int | None, progress: Progress
 ) -> None:
     folder = folder.resolve()
     earlier = _earlier_demo(folder, overwrite)
@@ -76,7 +77,7 @@ def _write_closing(folder: Path, policies: int, seed: int, threads: int | None) 
     (folder / "policies").mkdir()
     (folder / "policies" / "none.csv").touch()
     (folder / "closing.toml").write_text(template, "utf-8")
-    pricer = Pricer(steps.load(folder, steps.Options()))
+    pricer = Pricer(runner.load(folder, Options()))
     (folder / "policies" / "none.csv").unlink()
 
     def write(piece: tuple[Block, int, int]) -> tuple[str, float, float]:

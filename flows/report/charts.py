@@ -1,46 +1,126 @@
-"""The geometry of the report's charts, which the template draws as inline SVG."""
+"""The report's charts: bars within a table's cells, and SVG."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate
 
-CHARTED_YEARS = 50
+from suffisa.flows.report.document import Bar
 
-
-def scenario_bars(part: Mapping[str, Any], scenarios: Sequence[str]) -> dict[str, Any]:
-    """Each scenario's provision as a bar from zero, against a line at what is booked. Positions are in per cent."""
-    booked = part["balance"] + part["held"]
-    amounts = [0.0, booked, *(part[name] for name in scenarios)]
-    low, span = min(amounts), (max(amounts) - min(amounts)) or 1
-
-    def position(amount: float) -> float:
-        return float(round(1 + 98 * (amount - low) / span, 2))
-
-    def stretch(start: float, end: float) -> dict[str, float]:
-        return {"x": position(min(start, end)), "width": round(abs(position(end) - position(start)), 2)}
-
-    rows = {
-        name: {"bar": stretch(0, part[name]), "excess": stretch(booked, max(part[name], booked))} for name in scenarios
-    }
-    return {"booked": position(booked), "zero": position(0), "scenarios": rows}
+WIDTH, HEIGHT, LEFT, TOP, BOTTOM = 480, 230, 58, 30, 206
+INK, SOFT, GRID = "#1b2430", "#596575", "#dde2e8"
+FILLS = ("#1f3a5f", "#6f93bd", "#d9a441", "#9db8a5")
 
 
-def return_lines(vectors: Mapping[str, Sequence[float]]) -> dict[str, Any]:
-    """A pool's return vectors in a box of 480 by 220, with the ticks of both axes."""
-    shown = {name: [rates[min(y, len(rates) - 1)] for y in range(CHARTED_YEARS)] for name, rates in vectors.items()}
-    rates = [0.0, *(rate for vector in shown.values() for rate in vector)]
-    tick = next(step for step in (0.0025, 0.005, 0.01, 0.02, 0.05, 0.1, 1) if max(rates) - min(rates) <= 6 * step)
-    low = math.floor(min(rates) / tick)
-    high = max(math.ceil(max(rates) / tick), low + 1)
+def _scale(values: Sequence[float]) -> Callable[[float], float]:
+    low, span = min(values), (max(values) - min(values)) or 1
+    return lambda value: round(2 + 96 * (value - low) / span, 2)
 
-    def x(year: int) -> float:
-        return round(52 + 418 * (year - 1) / (CHARTED_YEARS - 1), 1)
 
-    def y(rate: float) -> float:
-        return round(192 - 180 * (rate / tick - low) / (high - low), 1)
+def _span(position: Callable[[float], float], start: float, end: float, look: str) -> list[tuple[float, float, str]]:
+    width = round(abs(position(end) - position(start)), 2)
+    return [(position(min(start, end)), max(width, 0.4), look)] if abs(end - start) >= 0.005 else []
 
-    return {
-        "rates": [(y(n * tick), n * tick) for n in range(low, high + 1)],
-        "years": [(x(year), year) for year in (1, *range(10, CHARTED_YEARS + 1, 10))],
-        "lines": {name: " ".join(f"{x(n)},{y(rate)}" for n, rate in enumerate(v, 1)) for name, v in shown.items()},
-    }
+
+def margin_bars(margins: Sequence[float]) -> list[Bar]:
+    """What lacks goes left of the axis, and what is to spare goes right."""
+    position = _scale([0, *margins])
+    return [Bar(_span(position, 0, m, "lack" if m < 0 else "plain"), position(0)) for m in margins]
+
+
+def tornado_bars(pairs: Sequence[tuple[float, float]]) -> list[Bar]:
+    reach = max(abs(value) for pair in pairs for value in pair)
+    position = _scale([-reach, reach] if reach else [-1, 1])
+    spans = (_span(position, 0, down, "open") + _span(position, 0, up, "plain") for down, up in pairs)
+    return [Bar(sorted(both, key=lambda span: -span[1]), position(0)) for both in spans]
+
+
+def waterfall_bars(amounts: Sequence[float]) -> list[Bar]:
+    """The first and the last amount are levels, and those between are steps."""
+    levels = list(accumulate(amounts[:-1]))
+    floor = max(min(levels) - 0.25 * ((max(levels) - min(levels)) or max(levels)), 0)
+    position = _scale([floor, *levels])
+    steps = [
+        _span(position, end - step, end, "plain" if step > 0 else "open")
+        for step, end in zip(amounts[1:-1], levels[1:], strict=True)
+    ]
+    ends = [_span(position, floor, level, "level") for level in (amounts[0], amounts[-1])]
+    return [Bar(spans) for spans in (ends[0], *steps, ends[1])]
+
+
+class _Plot:
+    """Axes, grid and legend of a chart by year."""
+
+    def __init__(self, values: Sequence[float], years: int, label: Callable[[float], str], first_year: int = 1) -> None:
+        low, high = min(0, *values), max(0, *values)
+        rough = ((high - low) or 1) / 5
+        tick = next(
+            step * power
+            for power in [10.0 ** math.floor(math.log10(rough))]
+            for step in (1, 2, 5, 10)
+            if step * power >= rough
+        )
+        ticks = range(math.floor(low / tick), max(math.ceil(high / tick), math.floor(low / tick) + 1) + 1)
+        self.low, self.high, self.step = ticks[0] * tick, ticks[-1] * tick, (WIDTH - LEFT - 8) / years
+        self.shapes = [
+            f'<path d="M{LEFT} {self.y(n * tick)}H{WIDTH - 8}" stroke="{GRID if n else SOFT}"/>'
+            + _text(LEFT - 6, self.y(n * tick) + 4, label(n * tick), "end")
+            for n in ticks
+        ]
+        every = next(step for step in (1, 2, 5, 10, 20, 50) if years / step <= 9)
+        shown = [year for year in range(years) if (first_year + year) % every == 0]
+        self.shapes += [_text(self.x(year), HEIGHT - 8, str(first_year + year), "middle") for year in shown]
+        self._legend = float(LEFT)
+
+    def x(self, year: float) -> float:
+        return round(LEFT + self.step * (year + 0.5), 1)
+
+    def y(self, value: float) -> float:
+        return round(BOTTOM - (BOTTOM - TOP) * (value - self.low) / (self.high - self.low), 1)
+
+    def name(self, text: str, sample: str) -> None:
+        """`sample` is a shape, 16 wide."""
+        self.shapes += [
+            f'<g transform="translate({self._legend:g} 11)">{sample}</g>',
+            _text(self._legend + 21, 15, text),
+        ]
+        self._legend += 36 + 6.3 * len(text)
+
+    def svg(self) -> str:
+        frame = f'viewBox="0 0 {WIDTH} {HEIGHT}" font-size="12" font-family="inherit"'
+        return f'<svg xmlns="http://www.w3.org/2000/svg" {frame}>{"".join(self.shapes)}</svg>'
+
+
+def _text(x: float, y: float, text: str, anchor: str = "start") -> str:
+    return f'<text x="{x:g}" y="{y:g}" text-anchor="{anchor}" fill="{SOFT}">{text}</text>'
+
+
+def stacked_columns(series: Mapping[str, Sequence[float]], label: Callable[[float], str]) -> str:
+    """By projection year: positive amounts stack up, and negative ones down."""
+    years = list(zip(*series.values(), strict=True))
+    ends = [sum(amount for amount in amounts if amount * sign > 0) for amounts in years for sign in (1, -1)]
+    plot = _Plot(ends, max(len(years), 5), label)
+    for number, (name, amounts) in enumerate(series.items()):
+        if any(amounts):
+            path = ""
+            for year, amount in enumerate(amounts):
+                base = sum(earlier for earlier in years[year][:number] if earlier * amount > 0)
+                if plot.y(base) != plot.y(base + amount):
+                    path += f"M{plot.x(year)} {plot.y(base)}V{plot.y(base + amount)}"
+            plot.shapes.append(f'<path d="{path}" stroke="{FILLS[number]}" stroke-width="{0.78 * plot.step:.1f}"/>')
+            plot.name(name, f'<path d="M3 0h13" stroke="{FILLS[number]}" stroke-width="10"/>')
+    return plot.svg()
+
+
+def lines(series: Mapping[str, Sequence[float]], label: Callable[[float], str], first_year: int = 1) -> str:
+    """Up to three, told apart by their dashes."""
+    values = [value for line in series.values() for value in line]
+    plot = _Plot(values, max(map(len, series.values())), label, first_year)
+    for (name, line), colour, dashes in zip(
+        series.items(), (FILLS[0], "#b07d12", FILLS[1]), ("none", "6 4", "2 3"), strict=False
+    ):
+        look = f'fill="none" stroke="{colour}" stroke-width="2.2" stroke-dasharray="{dashes}"'
+        plot.shapes.append(
+            f'<polyline {look} points="{" ".join(f"{plot.x(n)},{plot.y(v)}" for n, v in enumerate(line))}"/>'
+        )
+        plot.name(name, f'<path d="M0 0h16" {look}/>')
+    return plot.svg()

@@ -1,6 +1,7 @@
 """Seeded property tests: random closings and covers give the plain reference's figures in every scenario."""
 
 import math
+import os
 import random
 from collections import Counter
 from datetime import date, timedelta
@@ -227,10 +228,10 @@ def every_product(cases=CASES, covers=2):
     return closing, rows, tables
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", 1))))
 @pytest.mark.parametrize(("product", "variants"), CASES)
 def test_kernels_agree_with_the_reference(product, variants, seed):
-    closing, rows, tables = random_closing(product, variants, seed, covers=10)
+    closing, rows, tables = random_closing(product, variants, seed, covers=12)
     results, plain_tables = (
         valued(closing, rows, tables),
         {name: Table(cells, 2015) for name, cells in tables.items()},

@@ -1,6 +1,7 @@
 """The actuary's own test: scenarios, loadings, simulation, run-off and fluctuation provisions."""
 
 import math
+from datetime import date
 from statistics import NormalDist
 
 import numpy as np
@@ -91,10 +92,13 @@ def test_each_sub_portfolio_gets_its_own_adverse_directions(tmp_path):
     assert table("loadings")["loading"].to_list() == pytest.approx([0.065, -lapse, 0.065, lapse, -0.065])
 
 
-def test_random_risk_is_one_over_the_root_of_the_expected_deaths():
-    results = valued(*one_year_term(0.01, 10_000, own_test={"loadings": {}}))
-    loading = 1.3 * math.hypot(0.05, 1 / math.sqrt(100))
-    assert results.summary["own_required"] == pytest.approx(1000 * 100 * (1 + loading))
+@pytest.mark.parametrize("months_left", [12, 3])
+def test_random_risk_is_one_over_the_root_of_the_expected_deaths(months_left):
+    closing, (row,), tables = one_year_term(0.01, 10_000, own_test={"loadings": {}})
+    results = valued(closing, row | {"issue_date": date(2024, 4, 1)} if months_left == 3 else row, tables)
+    loading = 1.3 * math.hypot(0.05, 1 / math.sqrt(10_000 * (1 - 0.99 ** (months_left / 12))))
+    deaths = 10_000 * (1 - (1 - 0.01 * (1 + loading)) ** (months_left / 12))
+    assert results.summary["own_required"] == pytest.approx(1000 * deaths, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -274,3 +278,24 @@ def test_a_guarantee_needs_a_simulation_and_a_sub_portfolio_of_its_own(tmp_path)
     rows = [cover(policy_id=name, tariff=name, sub_portfolio="s") for name in ("t", "simple")]
     message = refusal(write_closing(tmp_path, closing, rows, {"q": flat(0.01)}))
     assert "own_test.simulation: is missing" in message and "mixes simple and complex covers" in message
+
+
+def test_a_guarantee_far_out_of_the_money_still_needs_its_mean():
+    closing = guaranteed(fund_volatility=0.2, risk_neutral=True)
+    row = cover(benefit=0.0, math_reserve=1000.0, guaranteed_maturity_benefit=400.0, term_years=11)
+    part = valued(closing, row, {"q": flat(0)}).sub_portfolios.row(0, named=True)
+    assert part["own_required"] == part["best_estimate"] > 1001 and not part["sufficient"]
+
+
+def test_loadings_reach_a_conversion_loss_that_sits_at_its_floor():
+    """At the best estimate the pension is worth just less than the savings; with the loadings it is worth more."""
+    rates = {"business": "group", "table": None, "conversion_rates": [{"mandatory": 0.05, "extra": 0.05}]}
+    closing = simple_closing("old_age_savings", 0.0, rates, {"take_up": 0.5, "mandatory_interest": 0.0})
+    closing["own_test"] = {"loadings": {"random_risk": False}}
+    closing["scenarios"] = {"loaded": {"annuity_mortality": -0.046, "take_up": 0.092}}
+    row = cover(benefit=None, math_reserve=1e5, mandatory_savings=0.0, salary=0.0, birth_date=date(1960, 12, 15))
+    part = valued(closing, row, {"q": flat(0.047)}).sub_portfolios.row(0, named=True)
+    assert (
+        part["best_estimate"] == 1e5 < part["loaded"] == pytest.approx(part["by_loadings"], rel=1e-3)
+        and part["by_loadings"] > 1e5
+    )

@@ -10,8 +10,9 @@ import pytest
 from suffisa.engine.asset_income import split_convertibles
 from suffisa.engine.curves import Curve, capped_yield, smith_wilson
 from suffisa.engine.implicit_rate import implicit_rate
-from suffisa.flows import run_closing, steps
+from suffisa.flows import run_closing, runner
 from suffisa.flows.curve import extended_curve
+from suffisa.flows.run import Options
 from suffisa.parameters.loader import shipped_set
 from suffisa.schemas.curves import Quotes
 from tests.support import cover, edit, flat, refusal, shared, simple_closing, suffisa, write_closing
@@ -48,7 +49,7 @@ def pool_closing(
 
 
 def vectors(folder, years=1):
-    derived = next(iter(steps.returns(folder, steps.Options()).vectors.values()))
+    derived = next(iter(runner.returns(folder, Options()).vectors.values()))
     return np.array([derived.best_estimate[:years], derived.prudent[:years]])
 
 

@@ -9,13 +9,14 @@ import venv
 import polars as pl
 import pytest
 
-from suffisa.flows import InputError, read_run, run_closing, steps
+from suffisa.flows import InputError, read_run, run_closing
 from suffisa.flows.demo import write_demo
+from suffisa.flows.run import Progress
 from tests.support import ROOT, suffisa
 
 
-def demo(folder, seed=1, overwrite=False):
-    write_demo(folder, 4000, seed, overwrite=overwrite, threads=None, progress=steps.Progress())
+def demo(folder, seed=1, overwrite=False, policies=4000):
+    write_demo(folder, policies, seed, overwrite=overwrite, threads=None, progress=Progress())
     return folder
 
 

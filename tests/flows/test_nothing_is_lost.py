@@ -9,7 +9,8 @@ from threading import Barrier
 
 import pytest
 
-from suffisa.flows import InputError, read_run, run_closing, steps
+from suffisa.flows import InputError, read_run, run_closing, runner
+from suffisa.flows.run import Options
 from tests.support import assert_as_expected, edit, invoke
 
 
@@ -29,8 +30,8 @@ def test_a_kill_leaves_the_earlier_run_and_the_next_run_clears_up(example, earli
     before = files(earlier)
     code = f"""
 import os
-from suffisa.flows import run_closing, steps
-steps.write_manifest = lambda *_: os.kill(os.getpid(), 9)
+from suffisa.flows import run_closing, runner
+runner.write_manifest = lambda *_: os.kill(os.getpid(), 9)
 run_closing({str(example)!r}, {str(earlier)!r}, overwrite=True)
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == -signal.SIGKILL
@@ -39,7 +40,7 @@ run_closing({str(example)!r}, {str(earlier)!r}, overwrite=True)
     assert list(earlier.parent.iterdir()) == [earlier]
 
 
-@pytest.mark.parametrize("room", [1000, 12_000, 25_000])
+@pytest.mark.parametrize("room", [1000, 12_000, 60_000])
 def test_a_full_disk_leaves_the_earlier_run(example, earlier, room):
     """With a limit on the size of a file, writing fails as on a full disk: early, or as late as the report."""
     before, usual = files(earlier.parent), resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -53,11 +54,11 @@ def test_a_full_disk_leaves_the_earlier_run(example, earlier, room):
 
 @pytest.mark.parametrize("overwrite", [False, True])
 def test_of_two_runs_to_one_folder_one_stands_whole(example, tmp_path, monkeypatch, overwrite):
-    both_finished, publish = Barrier(2), steps.publish
-    monkeypatch.setattr(steps, "publish", lambda *arguments: (both_finished.wait(60), publish(*arguments)))
-    options = steps.Options(overwrite=overwrite)
+    both_finished, publish = Barrier(2), runner.publish
+    monkeypatch.setattr(runner, "publish", lambda *arguments: (both_finished.wait(60), publish(*arguments)))
+    options = Options(overwrite=overwrite)
     with ThreadPoolExecutor(2) as pool:
-        runs = [pool.submit(steps.close, example, tmp_path / "runs/run", options) for _ in range(2)]
+        runs = [pool.submit(runner.close, example, tmp_path / "runs/run", options) for _ in range(2)]
     assert [type(run.exception()) for run in runs if run.exception()] == ([] if overwrite else [InputError])
     assert_as_expected(read_run(tmp_path / "runs/run"))
     assert [path.name for path in (tmp_path / "runs").iterdir()] == ["run"]

@@ -5,6 +5,8 @@ import json
 import re
 import subprocess
 import sys
+import time
+import urllib.error
 import urllib.request
 
 import polars as pl
@@ -21,8 +23,16 @@ def ask(server, path, action="filter"):
     request = urllib.request.Request(
         f"{server['PREFECT_API_URL']}/{path}/{action}", b"{}", {"Content-Type": "application/json"}
     )
-    with urllib.request.urlopen(request, timeout=30) as answer:
-        return json.load(answer)
+    for tries_left in reversed(range(40)):
+        try:
+            with urllib.request.urlopen(request, timeout=30) as answer:
+                return json.load(answer)
+        except urllib.error.HTTPError as error:
+            # The server's answer while its database is locked, on which Prefect's own client tries again too.
+            if error.code != 503 or not tries_left:
+                raise
+            time.sleep(0.5)
+    return None
 
 
 def test_the_worked_example_directly(example):
@@ -116,26 +126,3 @@ def test_only_a_run_is_ever_overwritten(example, tmp_path):
     with pytest.raises(InputError, match=r"signed\.pdf"):
         run_closing(example, run, overwrite=True)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["closing", "run"]
-
-
-def test_the_report_is_one_offline_file_in_which_text_stays_text(example, tmp_path):
-    edit(example / "closing.toml", "Worked Example Life", "<img src=x>")
-    edit(example / "policies.csv", "E5,", "<script>,")
-    run_closing(example, tmp_path / "run")
-    page = (tmp_path / "run/report.html").read_text()
-    assert (
-        "&lt;img src=x&gt;" in page
-        and "&lt;script&gt;" in page
-        and not re.search("<img|<script|https?:|1960-06-20", page)
-    )
-    order = [
-        "does not pass",
-        "251&#39;221.33",
-        "example parameters",
-        "<svg",
-        "<h2>Inflation reserve",
-        "below their tariff reserve",
-        "Control totals",
-        "<td>P10.2.11",
-    ]
-    assert [page.index(part) for part in order] == sorted(page.index(part) for part in order)

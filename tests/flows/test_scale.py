@@ -44,12 +44,13 @@ def until(condition, seconds=120):
 @pytest.fixture(scope="module")
 def large(tmp_path_factory):
     """The demo with enough short covers for four batches, and its results on one thread."""
-    folder = demo(tmp_path_factory.mktemp("large"))
-    short = pl.read_parquet(next(folder.glob("policies/capital/endowment-1997*")))
-    many = short.sample(800_000, with_replacement=True, seed=1).with_columns(
+    folder = demo(tmp_path_factory.mktemp("large"), policies=1000)
+    edit(folder / "closing.toml", "sensitivities = true", "")
+    short = pl.read_parquet(next(folder.glob("policies/capital/endowment-1997*"))).sort("birth_date").head(20)
+    many = short.sample(600_000, with_replacement=True, seed=1).with_columns(
         policy_id=pl.int_range(pl.len()).cast(pl.String)
     )
-    many.write_parquet(folder / "policies/many.parquet", row_group_size=200_000)
+    many.write_parquet(folder / "policies/many.parquet", row_group_size=150_000)
     return folder, run_closing(folder, threads=1)
 
 

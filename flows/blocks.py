@@ -1,0 +1,99 @@
+"""Add a batch's covers up by block: by tariff, rate, generation, years of issue and the user's own columns."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from suffisa.engine.catalogue import Catalogue
+from suffisa.engine.group import Batch
+from suffisa.engine.hidden_deficits import ISSUED, OWN, Block
+from suffisa.engine.sums import as_amounts, sums_by
+from suffisa.flows import validate
+from suffisa.schemas.columns import plain
+from suffisa.schemas.faults import FaultLog, did_you_mean
+from suffisa.schemas.tables import Floats, Integers
+
+MOST_VALUES, BAND = 200, 5
+_PERSONAL = re.compile(
+    "(^|first|last|sur|full|vor|nach|family|familien|holder|insured|customer|client|kunden?|person|given)names?$"
+    "|^nom|prenom|birth|geb(urt|dat)|naissance|^dob$|ahv|^avs|ssn|mail|phone|telefon|ad+res+|street|strasse|iban"
+    "|holder$|^insured$|versicherte|assure|preneur|diagnos"
+)
+_A_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4}|^(19|20)\d\d[01]\d[0-3]\d$")
+
+
+def columns_to_search(catalogue: Catalogue, own_columns: dict[str, pl.DataType], log: FaultLog) -> list[str]:
+    """Those that the closing names; or else all but dates, and those whose names suggest personal data."""
+    named = catalogue.inputs.closing.report.hidden_deficits.columns
+    usable = [name for name, dtype in own_columns.items() if dtype.is_numeric() or dtype in (pl.String, pl.Boolean)]
+    for name in named or ():
+        if name not in usable:
+            cause = f"{name} is none of your own columns of text or numbers{did_you_mean(name, usable)}"
+            log.add(catalogue.inputs.file.name, f"report.hidden_deficits.columns: {cause}")
+    return [name for name in usable if (not _PERSONAL.search(plain(name)) if named is None else name in named)]
+
+
+@dataclass
+class BlockSums:
+    exact: dict[Block, NDArray[Any]] = field(default_factory=dict)
+    unfit: set[str] = field(default_factory=set)
+    """Criteria with too many values to be blocks, or with dates among them."""
+
+    def add(self, block: Block, sums: NDArray[Any]) -> None:
+        self.exact[block] = self.exact.get(block, 0) + sums
+
+    def extend(self, other: "BlockSums") -> None:
+        self.unfit |= other.unfit
+        for block, sums in other.exact.items():
+            self.add(block, sums)
+
+    def amounts(self) -> dict[Block, Floats]:
+        values: dict[str, set[str]] = {}
+        for block in self.exact:
+            values.setdefault(block.by, set()).add(block.value)
+        self.unfit |= {by for by, found in values.items() if by.startswith(OWN) and len(found) > MOST_VALUES}
+        return {block: as_amounts(sums) for block, sums in self.exact.items() if block.by not in self.unfit}
+
+
+def block_sums(
+    batch: Batch, present: Integers, amounts: list[Floats], catalogue: Catalogue, columns: list[str]
+) -> BlockSums:
+    """`present` gives the numbers of the batch's sub-portfolios."""
+    found, bands = BlockSums(), batch["issue_year"] // BAND
+    for row, sums in _by_key(batch["cell"], bands - bands.min(), amounts):
+        terms, start = catalogue.terms[batch["terms"][row]], BAND * int(bands[row])
+        values = {
+            "tariff": terms.name,
+            "technical_rate": f"{100 * terms.tariff.technical_rate:.10g}%",
+            "generation": terms.tariff.generation,
+            ISSUED: f"{start}–{start + BAND - 1}",
+        }
+        for by, value in values.items():
+            found.add(Block(int(present[batch["sub_portfolio"][row]]), by, value), sums)
+    for name in columns:
+        cells = batch.frame[validate.OWN + name]
+        distinct = cells.head(50 * MOST_VALUES).unique()
+        distinct = (cells.unique() if len(distinct) <= MOST_VALUES else distinct).drop_nulls()
+        labels = distinct.head(MOST_VALUES + 1).cast(pl.String).to_list()
+        if len(labels) > MOST_VALUES or any(map(_A_DATE.search, labels)):
+            found.unfit.add(OWN + name)
+            continue
+        codes = cells.replace_strict(distinct, range(1, len(labels) + 1), default=0, return_dtype=pl.Int64).to_numpy()
+        for row, sums in _by_key(batch["sub_portfolio"], codes, amounts):
+            found.add(Block(int(present[batch["sub_portfolio"][row]]), OWN + name, ["", *labels][codes[row]]), sums)
+    return found
+
+
+def _by_key(first: Integers, second: Integers, amounts: list[Floats]) -> Iterator[tuple[int, NDArray[Any]]]:
+    """For each pair of small numbers that occurs: one of its rows, and its sums."""
+    keys = first.astype(np.int64) * (int(second.max()) + 1) + second
+    row_of = np.full(keys.max() + 1, -1)
+    row_of[keys] = np.arange(len(keys))
+    rows, places = row_of[row_of >= 0], (np.cumsum(row_of >= 0) - 1).take(keys)
+    sums = np.array([sums_by(values, places, len(rows)) for values in amounts], object)
+    return zip(rows.tolist(), sums.T, strict=True)

@@ -1,0 +1,49 @@
+"""List the parameters and assumptions that differ between two closings."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import polars as pl
+
+from suffisa.engine.roll_forward import same_table
+from suffisa.schemas.closing import Returns
+from suffisa.schemas.inputs import Inputs
+
+_SECTIONS = {"timing", "floor_tolerance", "market", "pools", "tariffs", "bases", "scenarios", "own_test"}
+_FILES = ("curves", "holdings")
+TABLE = pl.Schema({"key": str, "previous": str, "current": str})
+
+
+def changes(
+    old: Inputs, new: Inputs, old_returns: Mapping[str, Returns], returns: Mapping[str, Returns]
+) -> pl.DataFrame:
+    """Values are JSON, and empty where a closing has none. A table whose rates differ has none on either side."""
+    rows = list(_differences("", _settings(old, old_returns), _settings(new, returns)))
+    rows += [
+        (f"tables.{name}", None, None)
+        for name, table in old.tables.items()
+        if name in new.tables and not same_table(table, new.tables[name])
+    ]
+    return pl.DataFrame(rows, TABLE, orient="row")
+
+
+def _settings(inputs: Inputs, returns: Mapping[str, Returns]) -> dict[str, Any]:
+    return {
+        "parameters": {key: entry.value for key, entry in inputs.parameters.entries.items()},
+        "returns": {pool: vectors.model_dump(mode="json") for pool, vectors in returns.items()},
+        **inputs.closing.model_dump(mode="json", include=_SECTIONS),
+    }
+
+
+def _differences(path: str, old: Any, new: Any) -> Iterator[tuple[str, str | None, str | None]]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in [key for key in old | new if key not in _FILES]:
+            yield from _differences(f"{path}.{key}".removeprefix("."), old.get(key), new.get(key))
+    elif old != new:
+        yield path, _as_text(old), _as_text(new)
+
+
+def _as_text(value: Any) -> str | None:
+    """A whole section that came or went is only marked."""
+    return None if value is None else json.dumps({} if isinstance(value, dict) else value, ensure_ascii=False)

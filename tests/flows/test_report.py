@@ -1,0 +1,146 @@
+"""The report's three forms, in a real browser, a spreadsheet reader and a PDF reader."""
+
+import re
+import shutil
+import string
+import subprocess
+
+import openpyxl
+import polars as pl
+import pytest
+from playwright.sync_api import sync_playwright
+
+from suffisa.flows import run_closing
+from suffisa.flows.report import write_report
+from suffisa.flows.report.words import Words, catalogue
+from suffisa.parameters.loader import minimum_sub_portfolios, shipped_set
+from tests.support import EXAMPLE, add_settings, copy_example, edit
+
+pytestmark = pytest.mark.xdist_group("report")
+HOSTILE = ["<img src=x>", "=2+3", "{=A1}", '#read("x") *b* $x$']
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """The worked example with every section of the report, hostile text, and personal data."""
+    closing = copy_example(tmp_path_factory.mktemp("report"))
+    run_closing(EXAMPLE, closing.parent / "previous")
+    edit(closing / "closing.toml", "Worked Example Life", HOSTILE[0])
+    edit(closing / "closing.toml", "mortality_factor = 0.95", "mortality_factor = 1.05")
+    edit(closing / "closing.toml", "annuities = 20000", "annuities = 900000")
+    covers = pl.read_csv(closing / "policies.csv", infer_schema=False)
+    covers.with_columns(
+        pl.col("sub_portfolio").replace("endowments-3.25", HOSTILE[1]),
+        pl.col("policy_id").replace("E5", HOSTILE[2]),
+        holder_name=pl.lit("Erika Muster"),
+        spouse_born=pl.lit("20.06.1960"),
+    ).write_csv(closing / "policies.csv")
+    add_settings(closing, f"[report]\nsensitivities = true\ncomments = '{HOSTILE[3]}'\n[own_test.loadings]")
+    add_settings(closing, "[fluctuation_provisions]\nannuities = { amount = 7000, highest = 5000 }")
+    return closing / "run", run_closing(closing, closing / "run", previous=closing.parent / "previous")
+
+
+def swiss(amount):
+    return f"{amount:,.2f}".replace(",", "’")
+
+
+def assert_plain_and_private(text, results):
+    assert all(hostile in text for hostile in HOSTILE) and not re.search("Muster|1960-06-20|20.06.1960", text)
+    assert all(
+        swiss(amount) in text for amount in (results.summary["final_to_book"], *results.sub_portfolios["final_to_book"])
+    )
+
+
+def test_the_page_in_chromium(run):
+    folder, results = run
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("there is no Chromium")
+    with sync_playwright() as playwright:
+        page, complaints, requests = playwright.chromium.launch(executable_path=chromium, args=QUIET).new_page(), [], []
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", lambda error: complaints.append(error.message))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto((folder / "report.html").as_uri())
+
+        def column(number):
+            return page.locator(f"#sub-portfolios tbody td:nth-child({number})").all_inner_texts()
+
+        parts = results.sub_portfolios
+        for clicks, descending in (("Balance", True), ("Balance", False)):
+            page.locator("#sub-portfolios th", has_text=clicks).click()
+            ordered = parts.sort("balance", descending=descending)
+            assert column(1) == ordered["sub_portfolio"].to_list()
+        assert column(2) == ["✓ Passes" if passed else "✗ Short" for passed in ordered["sufficient"]]
+        for number, name in enumerate(("balance", "held", "final_required", "headroom", "final_to_book"), 4):
+            assert [float(text.replace("’", "")) for text in column(number)] == pytest.approx(
+                ordered[name].to_list(), abs=0.5
+            )
+
+        passing = ordered.filter("sufficient").row(0, named=True)
+        section = page.locator(
+            "details.part", has=page.get_by_role("heading", name=passing["sub_portfolio"], exact=True)
+        )
+        assert not section.locator("figure").is_visible()
+        page.locator("#sub-portfolios").get_by_role("link", name=passing["sub_portfolio"], exact=True).click()
+        assert section.locator("figure").is_visible() and swiss(round(passing["lapse_up"]))[:-3] in section.inner_text()
+
+        page.click("#open-all")
+        assert_plain_and_private(page.inner_text("body"), results)
+        page.set_viewport_size({"width": 375, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth") == 375 and not page.locator("img").count()
+    assert not complaints and requests == [(folder / "report.html").as_uri()]
+
+
+def test_the_workbook_has_real_numbers_and_no_formulas(run):
+    folder, results = run
+    book = openpyxl.load_workbook(folder / "report.xlsx")
+    cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.value is not None]
+    text = " ".join(swiss(cell.value) if cell.data_type == "n" else cell.value for cell in cells)
+    assert_plain_and_private(text, results)
+    assert {cell.data_type for cell in cells} == {"n", "s"} and {
+        sheet.freeze_panes for sheet in book.worksheets[1:]
+    } == {"B2"}
+    found = {row[0]: row[1:6] for row in book["Scenarios"].iter_rows(min_row=2, values_only=True)}
+    for name, *provisions in results.sub_portfolios[:, [0, 4, 5, 6, 7, 8]].rows():
+        assert found[name] == pytest.approx(provisions)
+    assert book["Sub-portfolios"]["H2"].number_format == "#,##0.00"
+
+
+def pdf_text(folder):
+    if not shutil.which("pdftotext"):
+        pytest.skip("there is no pdftotext")
+    return subprocess.run(["pdftotext", folder / "report.pdf", "-"], capture_output=True, text=True, check=True).stdout
+
+
+def test_the_pdf_has_the_same_figures_and_a_place_to_sign(run):
+    text = pdf_text(run[0])
+    assert_plain_and_private(text, run[1])
+    assert all(
+        part in text for part in ("Signature of the responsible actuary", "art. 41", "Expected run-off", "Above")
+    )
+
+
+@pytest.mark.parametrize(
+    ("language", "terms"),
+    [("de", ["Teilbestand", "Verstärkung", "31.12.2025"]), ("fr", ["Sous-portefeuille", "Renforcement"])],
+)
+def test_other_languages_and_the_same_bytes_each_time(run, tmp_path, language, terms):
+    folder = shutil.copytree(run[0], tmp_path / "run")
+    write_report(folder, "0" * 64, language)
+    first = [(folder / f"report.{form}").read_bytes() for form in ("html", "xlsx", "pdf")]
+    for text in (first[0].decode(), pdf_text(folder)):
+        assert all(term in text for term in terms) and swiss(run[1].summary["final_to_book"]) in text
+        assert "Sub-portfolio" not in text and "Margin in the" not in text
+    write_report(folder, "0" * 64, language)
+    assert [(folder / f"report.{form}").read_bytes() for form in ("html", "xlsx", "pdf")] == first
+
+
+def test_every_word_has_three_languages_with_the_same_fields():
+    for name, entry in catalogue("words").items():
+        for versions in entry.values() if isinstance(entry, dict) else [entry]:
+            fields = [{field for _, field, _, _ in string.Formatter().parse(text) if field} for text in versions]
+            assert fields == [fields[0]] * 3, versions
+            assert name != "sheet" or max(map(len, versions)) <= 31
+    for english in (*minimum_sub_portfolios().values(), *(entry.meaning for entry in shipped_set().entries.values())):
+        assert english != Words("fr").translated(english)
