@@ -7,12 +7,12 @@ from typing import Any
 
 import polars as pl
 
-from suffisa.flows.figures import brief_percent, money
+from suffisa.flows.figures import brief_percent, money, percent
 from suffisa.flows.report import charts
 from suffisa.flows.report.document import Cell, Node, Section, Table, Text, table
 from suffisa.flows.report.source import Row, Source
 
-LISTED_VALUES = 6
+LISTED_VALUES = 4
 
 
 def movement(run: Source) -> Iterator[Section]:
@@ -72,6 +72,8 @@ def _change(run: Source, row: Row) -> Row:
             min(len(before), len(after)) - 1,
         )
         start = max(same - 1, 0) if same >= LISTED_VALUES else 0
+    if row["key"].startswith("returns.") and before and after:
+        before, after = ([percent(rate, 3) for rate in vector] for vector in (before, after))
     shown = (run.words("text.present") if value == {} else setting(value, start) for value in (before, after))
     return dict(zip(row, (row["key"], *shown), strict=True))
 

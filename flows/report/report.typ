@@ -45,7 +45,8 @@
     let word = calc.max(..node.titles.at(n).split(" ").map(part => part.clusters().len()))
     let form = node.forms.at(n)
     if form == "bar" { 8fr }
-    else if form != "text" or cells.any(cell => cell.tone in ("pass", "short")) { calc.max(longest * 0.5, word * 0.46, 4.5) * 1em + 9pt }
+    else if cells.any(cell => cell.tone in ("pass", "short")) { longest * 0.6em + 9pt }
+    else if form != "text" { calc.max(longest * 0.5, word * 0.46, 4.5) * 1em + 9pt }
     else if longest <= 22 and n > 0 { calc.max(longest, word) * 0.44em + 9pt }
     else { calc.sqrt(calc.max(longest, word)) * 1fr }
   }
@@ -91,8 +92,10 @@
     }
     if node.id == "details" { pagebreak(weak: true) }
     let rows = node.content.filter(child => child.kind == "table").map(child => child.rows.len()).sum(default: 0)
-    let short = rows < 32 and node.content.all(child => child.at("text", default: "").len() < 1200)
-    if (level > 1 or node.id == "opinion") and short { block(above: 22pt, breakable: false, content) } else { content }
+    let short = rows < 20 and node.content.all(child => child.at("text", default: "").len() < 1200)
+    if (level > 1 or node.id == "opinion") and short { block(above: 22pt, breakable: false, content) }
+    else if level > 1 { content; pagebreak(weak: true) }
+    else { content }
   }
 }
 
