@@ -95,6 +95,8 @@ def _tariff_objections(key: str, tariff: Tariff, closing: Closing, products: lis
     if tariff.product not in products:
         hint = did_you_mean(tariff.product, products) or f"; the products are {', '.join(products)}"
         yield f"{key}.product: unknown product {tariff.product!r}{hint}"
+    if tariff.legal_minimum and tariff.zillmer_rate is not None:
+        yield f"{key}.zillmer_rate: has no use beside legal_minimum; keep one"
     if tariff.basis not in closing.bases:
         yield f"{key}.basis: there is no [bases.{tariff.basis}]{did_you_mean(tariff.basis, closing.bases)}"
     code = tariff.annex_code

@@ -120,7 +120,7 @@ def _limits(terms: Terms, catalogue: Catalogue, first_life: bool) -> tuple[Integ
         table = catalogue.inputs.tables[name]
         if key == "basis.married" and not first_life:
             continue
-        from_issue = key == "tariff.table" and terms.product.values_from_issue
+        from_issue = key == "tariff.table" and (terms.product.values_from_issue or terms.tariff.legal_minimum)
         usable_from = np.maximum(usable_from, NEVER * (table.usable_from > 0) if from_issue else table.usable_from)
         if key != "basis.married":
             last_ages = np.minimum(last_ages, np.where(table.last_ages < 0, MOST_YEARS, table.last_ages))

@@ -34,6 +34,7 @@ class Product:
     """Whether its tariff values need the tariff's table from the entry age on."""
     has_benefit: bool = True
     has_premiums: bool = True
+    has_savings: bool = True
     one_year_premiums: bool = False
     longevity: bool = False
     """Whether it values lifelong pensions, which call for a mortality trend (directive, 6.2.4)."""

@@ -14,8 +14,8 @@ from suffisa.schemas.tables import Floats
 AMOUNTS = ("rows", "policies", "balance", "floor_top_up")
 """A block's sums start with these. Its provisions in the tested scenarios follow, and then its conversion losses."""
 SEARCHED, ISSUED, OWN = ("tariff", "technical_rate", "generation"), "issue_years", "column:"
-LEAST_ROWS = 5
-"""A smaller block of one of the user's columns is never named, since its value could point to a person."""
+UNNAMED = "#"
+"""With a number, stands for a value of the user's that could point to a person."""
 TABLE = pl.Schema(
     {"sub_portfolio": str, "by": str, "block": str, "rows": int}
     | dict.fromkeys(
@@ -66,7 +66,7 @@ def _blocks(
         earlier = set(seen)
         for value, sums in blocks.items():
             rows, policies, balance, _ = sums[: len(AMOUNTS)]
-            if (signature := sums[:3].round(2).tobytes()) in earlier or (by.startswith(OWN) and rows < LEAST_ROWS):
+            if (signature := sums[:3].round(2).tobytes()) in earlier:
                 continue
             seen.add(signature)
             required, split = _required(sums), _to_book(part, whole, [sums])

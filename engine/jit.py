@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba import extending
 from numba.core import caching, event
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
@@ -51,6 +52,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(function, error_model="numpy", _nrt=False, forceinline=True))
 
 
+def shared(function: Function) -> Function:
+    """A formula that kernels call with numbers, and Python with arrays."""
+    return cast(Function, extending.register_jitable(error_model="numpy", _nrt=False)(function))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the result on disk if a folder can be written."""
     compiled: Any = formula(function)
@@ -63,6 +69,11 @@ def kernel(function: Function) -> Function:
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = usual
     return cast(Function, compiled)
+
+
+def plain(function: Callable[..., Any]) -> Callable[..., NDArray[np.float64]]:
+    """A formula as Python runs it, which needs no compiling."""
+    return cast(Callable[..., NDArray[np.float64]], getattr(function, "py_func", function))
 
 
 def as_records(array: NDArray[Any]) -> NDArray[Any]:

@@ -101,7 +101,7 @@ def rolled_covers(covers: pl.DataFrame, catalogue: Catalogue, months: int) -> pl
 def blend(new: Catalogue, old: Catalogue, inputs: Inputs, updated: Collection[str]) -> Catalogue:
     """This year's terms, with last year's values for all ASSUMPTIONS but the `updated` ones.
 
-    `old` is rolled forward. A tariff that is new, and a key that only one year has, take this year's values.
+    `old` is rolled forward. A new tariff's own keys, and a key that only one year has, take this year's values.
     """
     earlier = {(terms.name, terms.risk_class, terms.product.name): terms for terms in old.terms}
     changed = {
@@ -114,14 +114,14 @@ def blend(new: Catalogue, old: Catalogue, inputs: Inputs, updated: Collection[st
         names = {key: _EARLIER + name for key, name in values.items() if key in _KEYS["biometry"] and name in changed}
         return now.model_copy(update=values | names)
 
-    terms = []
+    bases, terms = {(terms.tariff.basis, terms.risk_class): terms.basis for terms in old.terms}, []
     for now in new.terms:
-        then = earlier.get((now.name, now.risk_class, now.product.name)) or earlier.get(
-            (now.name, None, now.product.name)
-        )
-        if then is not None:
-            now = replace(now, tariff=blended(now.tariff, then.tariff), basis=blended(now.basis, then.basis))
-        terms.append(now)
+        name, product, tariff = now.name, now.product.name, now.tariff
+        basis = bases.get((tariff.basis, now.risk_class), now.basis)
+        if then := earlier.get((name, now.risk_class, product)) or earlier.get((name, None, product)):
+            tariff, basis = blended(tariff, then.tariff), then.basis
+            tariff = tariff if "returns" in updated else tariff.model_copy(update={"assets": then.tariff.pool})
+        terms.append(replace(now, tariff=tariff, basis=blended(now.basis, basis)))
     timing = (inputs if "returns" in updated else old.inputs).closing.timing
     tables = inputs.tables | {_EARLIER + name: table for name, table in changed.items()}
     inputs = replace(inputs, closing=inputs.closing.model_copy(update={"timing": timing}), tables=tables)

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from suffisa.engine.assumptions import Records
-from suffisa.engine.jit import formula
+from suffisa.engine.family import Terms
+from suffisa.engine.jit import formula, shared
 from suffisa.engine.rates import Rates, own_cell
 from suffisa.parameters.loader import ParameterSet
-from suffisa.schemas.tariffs import Tariff
 
 VALUES = np.dtype([(name, np.float64) for name in ("unit", "annuity", "reserve", "settlement")])
 """At one anniversary: U, ä, V and W."""
@@ -19,10 +19,14 @@ class Pricing(NamedTuple):
 
     v: float
     administration: float
+    acquisition: float
     premium_loading: float
     zillmer: float
+    zillmer_limit: float
     minimum_share: float
     values_after_years: int
+    has_savings: bool
+    pays_legal_minimum: bool
 
 
 class Benefits(NamedTuple):
@@ -33,21 +37,73 @@ class Benefits(NamedTuple):
     decreasing: bool = False
 
 
-def pricing_of(tariff: Tariff, parameters: ParameterSet) -> Pricing:
+def pricing_of(terms: Terms, parameters: ParameterSet) -> Pricing:
+    tariff, limit = terms.tariff, parameters["settlement.zillmer_limit"]
     return Pricing(
         v=1 / (1 + tariff.technical_rate),
         administration=float(tariff.administration),
+        acquisition=float(tariff.acquisition),
         premium_loading=float(tariff.acquisition + tariff.collection),
-        zillmer=float(min(tariff.acquisition, parameters["settlement.zillmer_limit"])),
+        zillmer=float(min(tariff.acquisition, limit) if tariff.zillmer_rate is None else tariff.zillmer_rate),
+        zillmer_limit=limit,
         minimum_share=parameters["settlement.minimum_share"],
         values_after_years=tariff.values_after_years,
+        has_savings=terms.product.has_savings,
+        pays_legal_minimum=tariff.legal_minimum,
     )
 
 
 @formula
 def settlement_value(reserve: float, premiums_to_come: float, pricing: Pricing) -> float:
-    """W = max(⅔·V, V − Zillmer rate · P·ä) (art. 12 and 14, annex 2)."""
+    """W = max(⅔·V, V − Zillmer rate · P·ä) (art. 12 and 14)."""
     return max(pricing.minimum_share * reserve, reserve - pricing.zillmer * premiums_to_come)
+
+
+@shared
+def gross_reserve(reserve: Any, premiums_to_come: Any, pricing: Pricing) -> Any:
+    """The inventory reserve, less the acquisition costs that the premiums to come still pay off (annex 2)."""
+    return reserve - pricing.acquisition * premiums_to_come
+
+
+@shared
+def modified_reserve(reserve: Any, premiums_to_come: Any, spread_premiums: Any, pricing: Pricing) -> Any:
+    """gross + (cost loadings at issue − 5% · premiums at issue) · ä(x+t, n−t)/ä(x, n) − future costs (annex 2).
+
+    `spread_premiums` is the premiums' value at issue times that ratio. Administration is level over the term, and so
+    stands alike in the loadings and in the future costs.
+    """
+    loadings = (pricing.premium_loading - pricing.zillmer_limit) * spread_premiums
+    collection = (pricing.premium_loading - pricing.acquisition) * premiums_to_come
+    return gross_reserve(reserve, premiums_to_come, pricing) + loadings - collection
+
+
+@shared
+def legal_minimum(reserve: Any, premiums_to_come: Any, spread_premiums: Any, pricing: Pricing) -> Any:
+    """max(⅔·V, gross reserve, modified reserve) (annex 2). The last holds only with a savings part (art. 14)."""
+    least = np.maximum(pricing.minimum_share * reserve, gross_reserve(reserve, premiums_to_come, pricing))
+    if pricing.has_savings:
+        return np.maximum(least, modified_reserve(reserve, premiums_to_come, spread_premiums, pricing))
+    return least
+
+
+@formula
+def annuity_due(cover: Any, k: int, stop: int, v: float, table: Rates) -> float:
+    """ä from policy year k until the year `stop`."""
+    value = 0.0
+    for year in range(stop - 1, k - 1, -1):
+        value = 1 + v * (1 - table.yearly[0, own_cell(table, cover, year)]) * value
+    return value
+
+
+@formula
+def minimum_at(k: int, term: int, reserve: float, cover: Any, pricing: Pricing, table: Rates) -> float:
+    """The legal minimum at one anniversary, for a tariff that pays it."""
+    v, paying = pricing.v, min(cover.paying_years, term)
+    to_come, at_issue = annuity_due(cover, k, paying, v, table), annuity_due(cover, 0, paying, v, table)
+    spread = (
+        at_issue * annuity_due(cover, k, term, v, table) / annuity_due(cover, 0, term, v, table) if k < term else 0.0
+    )
+    return float(legal_minimum(reserve, cover.annual_premium * to_come, cover.annual_premium * spread, pricing))
 
 
 @formula
@@ -91,3 +147,5 @@ def fill_tariff_values(values: Records, cover: Any, benefits: Benefits, pricing:
         at = values[k]
         at.reserve = max(cover.benefit * (at.unit - net_premium * at.annuity), 0.0)
         at.settlement = settlement_value(at.reserve, cover.annual_premium * at.annuity, pricing)
+    for k in range(current, last + 1 if pricing.pays_legal_minimum else 0):
+        values[k].settlement = minimum_at(k, last, values[k].reserve, cover, pricing, table)

@@ -1,6 +1,7 @@
 """Add a batch's covers up by block: by tariff, rate, generation, years of issue and the user's own columns."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from suffisa.engine.catalogue import Catalogue
 from suffisa.engine.group import Batch
-from suffisa.engine.hidden_deficits import ISSUED, OWN, Block
+from suffisa.engine.hidden_deficits import AMOUNTS, ISSUED, OWN, UNNAMED, Block
 from suffisa.engine.sums import as_amounts, sums_by
 from suffisa.flows import validate
 from suffisa.schemas.columns import plain
@@ -19,12 +20,14 @@ from suffisa.schemas.faults import FaultLog, did_you_mean
 from suffisa.schemas.tables import Floats, Integers
 
 MOST_VALUES, BAND = 200, 5
+LEAST_LIVES, LEAST_POLICIES = 5, 20
+"""A value of the user's is named only if it has that many months of birth or policies, and so is not one person's."""
 _PERSONAL = re.compile(
     "(^|first|last|sur|full|vor|nach|family|familien|holder|insured|customer|client|kunden?|person|given)names?$"
     "|^nom|prenom|birth|geb(urt|dat)|naissance|^dob$|ahv|^avs|ssn|mail|phone|telefon|ad+res+|street|strasse|iban"
-    "|holder$|^insured$|versicherte|assure|preneur|diagnos"
+    "|holder$|^insured$|versicherte|assure|preneur|nehmer|titulaire|owner|benefici|begunstig|cognome|^svn|^nss|diagnos"
 )
-_A_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4}|^(19|20)\d\d[01]\d[0-3]\d$")
+_DATE_MAIL_OR_AHV = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{2,4}|\w@\w|^756\.?\d{4}\.?\d{4}")
 
 
 def columns_to_search(catalogue: Catalogue, own_columns: dict[str, pl.DataType], log: FaultLog) -> list[str]:
@@ -42,22 +45,37 @@ def columns_to_search(catalogue: Catalogue, own_columns: dict[str, pl.DataType],
 class BlockSums:
     exact: dict[Block, NDArray[Any]] = field(default_factory=dict)
     unfit: set[str] = field(default_factory=set)
-    """Criteria with too many values to be blocks, or with dates among them."""
+    """Criteria with too many values to be blocks, or with personal ones among them."""
+    births: dict[tuple[str, str], set[int]] = field(default_factory=dict)
+    """For each value of the user's columns, up to LEAST_LIVES months of birth."""
 
     def add(self, block: Block, sums: NDArray[Any]) -> None:
         self.exact[block] = self.exact.get(block, 0) + sums
 
     def extend(self, other: "BlockSums") -> None:
         self.unfit |= other.unfit
+        for value, months in other.births.items():
+            self.births.setdefault(value, set()).update(months)
         for block, sums in other.exact.items():
             self.add(block, sums)
 
     def amounts(self) -> dict[Block, Floats]:
-        values: dict[str, set[str]] = {}
-        for block in self.exact:
-            values.setdefault(block.by, set()).add(block.value)
-        self.unfit |= {by for by, found in values.items() if by.startswith(OWN) and len(found) > MOST_VALUES}
-        return {block: as_amounts(sums) for block, sums in self.exact.items() if block.by not in self.unfit}
+        sums = {block: as_amounts(exact) for block, exact in self.exact.items()}
+        policies = Counter[tuple[str, str]]()
+        for block, amounts in sums.items():
+            policies[block.by, block.value] += int(amounts[AMOUNTS.index("policies")])
+        self.unfit |= {
+            by for by, values in Counter(by for by, value in self.births if value).items() if values > MOST_VALUES
+        }
+        rare = sorted(
+            v for v, months in self.births.items() if len(months) < LEAST_LIVES and policies[v] < LEAST_POLICIES
+        )
+        numbers = {value: f"{UNNAMED}{number}" for number, value in enumerate(rare, 1) if value[1]}
+        return {
+            block._replace(value=numbers.get(block[1:], block.value)): amounts
+            for block, amounts in sums.items()
+            if block.by not in self.unfit
+        }
 
 
 def block_sums(
@@ -79,11 +97,14 @@ def block_sums(
         cells = batch.frame[validate.OWN + name]
         distinct = cells.head(50 * MOST_VALUES).unique()
         distinct = (cells.unique() if len(distinct) <= MOST_VALUES else distinct).drop_nulls()
-        labels = distinct.head(MOST_VALUES + 1).cast(pl.String).to_list()
-        if len(labels) > MOST_VALUES or any(map(_A_DATE.search, labels)):
+        labels = [f"{v:.12g}" if isinstance(v, float) else str(v) for v in distinct.head(MOST_VALUES + 1)]
+        if len(labels) > MOST_VALUES or any(map(_DATE_MAIL_OR_AHV.search, labels)):
             found.unfit.add(OWN + name)
             continue
         codes = cells.replace_strict(distinct, range(1, len(labels) + 1), default=0, return_dtype=pl.Int64).to_numpy()
+        lives = pl.DataFrame({"code": codes, "born": batch["birth_month"]}).unique().group_by("code").head(LEAST_LIVES)
+        for code, born in lives.iter_rows():
+            found.births.setdefault((OWN + name, ["", *labels][code]), set()).add(born)
         for row, sums in _by_key(batch["sub_portfolio"], codes, amounts):
             found.add(Block(int(present[batch["sub_portfolio"][row]]), OWN + name, ["", *labels][codes[row]]), sums)
     return found

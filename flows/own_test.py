@@ -25,7 +25,7 @@ def find_loadings(catalogue: Catalogue, accepted: Accepted, again: Revaluation) 
         settings, inputs.parameters, parts, random, partial(again.provisions, with_gains=True)
     )
     for part, basis in table.filter(loading=-1).select("sub_portfolio", "basis").iter_rows():
-        cause = f"own_test.loadings: in {part}, the deduction from {basis} would pass 100%, and is held there"
+        cause = f"own_test.loadings, {part}: the deduction from {basis} would pass 100%, and is held there"
         accepted.findings.add(inputs.file.name, cause)
     return scenario, table
 

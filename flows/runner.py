@@ -1,7 +1,8 @@
 """The ways through the steps: check a closing, derive its returns, or run it."""
 
 import tempfile
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -22,6 +23,16 @@ from suffisa.schemas.inputs import locate_closing
 def load(closing: Path, options: Options) -> Catalogue:
     """Read and check closing.toml and its tables: all that can be refused before a server starts."""
     return load_catalogue(*locate_closing(closing), keep_all=options.all_faults)
+
+
+@contextmanager
+def validated(closing: Path) -> Iterator[Run]:
+    """A closing with its checked covers, which last as long as the context."""
+    catalogue = load(closing, Options())
+    with tempfile.TemporaryDirectory(prefix="suffisa-") as work:
+        run = Run(catalogue, Path(work), Options())
+        run.through((ingest, validate))
+        yield run
 
 
 def check(closing: Path, options: Options) -> Accepted:

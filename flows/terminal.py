@@ -7,15 +7,14 @@ from types import TracebackType
 from typing import Self
 
 import polars as pl
-from rich import box, progress
+from rich import progress
 from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from suffisa.flows import figures
 from suffisa.flows.figures import percent
 from suffisa.flows.run import Progress
 from suffisa.flows.run_folder import read_json, scan_table
+from suffisa.flows.tables import print_table
 
 MOST_LINES = 30
 FIRST_ROWS = 10
@@ -110,15 +109,3 @@ def show_returns(table: pl.DataFrame) -> None:
             f"\n{pool}: {vector.replace('_', ' ')}",
         )
     print("\nRedirect the output to get every year as CSV.")
-
-
-def print_table(header: list[str], rows: list[list[str]], title: str | None = None) -> None:
-    """The first column to the left and the rest to the right. No figure is ever cut to fit."""
-    table = Table(
-        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, title=title and Text(title), title_justify="left"
-    )
-    for number, name in enumerate(header):
-        table.add_column(Text(name), justify="right" if number else "left", no_wrap=True)
-    for row in rows:
-        table.add_row(*(Text(cell, style="bold red" if cell == "SHORT" else "") for cell in row))
-    Console(width=1000).print(table)

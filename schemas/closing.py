@@ -23,6 +23,7 @@ from suffisa.schemas.fields import (
 )
 from suffisa.schemas.own_test import MOST_SCENARIOS, Fluctuation, OwnScenario, OwnTest
 from suffisa.schemas.report import Report
+from suffisa.schemas.surplus import Surplus
 from suffisa.schemas.tariffs import Basis, Tariff
 
 
@@ -114,6 +115,7 @@ class Closing(Section):
     scenarios: Annotated[dict[str, OwnScenario], Field(max_length=MOST_SCENARIOS)] = {}
     own_test: OwnTest = OwnTest()
     report: Report = Report()
+    surplus: Surplus | None = None
     merged: dict[str, Text] = {}
     departures: Reasons = Reasons()
     control_totals: ControlTotals = ControlTotals()

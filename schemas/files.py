@@ -116,6 +116,11 @@ class Locator:
         return Path(os.path.relpath(path, self.folder)).as_posix()
 
 
+def one_file(path: Path) -> InputFile:
+    """A file that is named on the command line."""
+    return Locator(path.parent).one(path.name)
+
+
 def sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

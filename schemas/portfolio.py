@@ -34,6 +34,8 @@ COMMON_COLUMNS = (
     Column("risk_class", "text"),
     Column("extra_mortality", "rate", default=0.0),
     Column("end_age", "rate"),
+    *(Column(name, "amount") for name in ("risk_premium", "cost_premium")),
+    *(Column(name, "amount", default=0.0) for name in ("terminal_bonus_provision", "surplus_account")),
 )
 
 
@@ -55,7 +57,10 @@ def common_rules(valuation_date: date) -> list[Rule]:
     amounts = ("benefit", "annual_premium", "premium_carry_forward", "activated_acquisition_costs")
     largest = pl.max_horizontal(reserve.abs(), "tariff_reserve", *amounts)
     return [
-        *map(amount_rule, (*amounts, "tariff_reserve")),
+        *map(
+            amount_rule,
+            (*amounts, "tariff_reserve", "risk_premium", "cost_premium", "terminal_bonus_provision", "surplus_account"),
+        ),
         between("math_reserve", -MOST_MONEY, MOST_MONEY),
         between("count", 0, MOST_POLICIES_IN_A_ROW),
         Rule(

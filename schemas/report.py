@@ -1,9 +1,13 @@
 """The section [report] of closing.toml."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from suffisa.schemas.fields import Money, Section, Share, Text, Texts
 
+Comment = Annotated[Text, Field(max_length=30_000)]
+"""A workbook's cell holds little more."""
 Language = Literal["en", "de", "fr"]
 
 
@@ -20,5 +24,5 @@ class Report(Section):
     sensitivities: bool = False
     hidden_deficits: HiddenDeficits = HiddenDeficits()
     actuary: Text = ""
-    comments: Text = ""
-    sub_portfolio_comments: dict[str, Text] = {}
+    comments: Comment = ""
+    sub_portfolio_comments: dict[str, Comment] = {}

@@ -53,6 +53,8 @@ class Tariff(Section):
     collection: Loading = 0
     administration: Loading = 0
     values_after_years: Years = 0
+    zillmer_rate: Loading | None = None
+    legal_minimum: bool = False
     adjustable_premiums: bool = False
     annex_code: Text | None = None
     assets: Text | None = None

@@ -139,6 +139,19 @@ def invoke(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
+def printed(*arguments):
+    """The CSV that a command prints when it is piped."""
+    done = invoke(*arguments)
+    assert done.exit_code == 0, done.stderr
+    return pl.read_csv(done.stdout_bytes, infer_schema_length=None)
+
+
+def refused(*arguments):
+    done = invoke(*arguments)
+    assert done.exit_code == 2 and not done.stdout, done.output
+    return done.stderr
+
+
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

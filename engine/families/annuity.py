@@ -39,7 +39,7 @@ ANNUITY = Product(
     annex={"individual": "2.1.4", "group": "1.1.1.3"},
     annex_in_payment={"individual": "2.1.3", "group": "1.1.1.1"},
     term="optional",
-    options=("tariff.in_arrears", "tariff.refund", "basis.married"),
+    options=("tariff.in_arrears", "tariff.refund", "tariff.zillmer_rate", "tariff.legal_minimum", "basis.married"),
     columns=(*(column.name for column in COLUMNS), "extra_mortality", "end_age"),
     longevity=True,
 )
@@ -123,15 +123,22 @@ def _refund_rules(catalogue: Catalogue) -> Iterator[Rule]:
         yield Rule("premium_years", "must end with the deferral where there is a refund", refunds & late)
 
 
-def project(group: Group) -> Projected:
+def encoded(group: Group) -> Records:
     tariff, basis = group.terms.tariff, group.terms.basis
     tables = [tariff.table, basis.mortality]
     second = group.years_alive(tables, "second_sex", "second_entry_age") * (group["reversion"] > 0)
     certain = group["deferral_years"] + group["guarantee_years"]
-    covers = group.encode(
-        kernel.COVER, np.maximum.reduce([group.years_alive(tables), second, certain]), waiting_months=0
-    )
-    return project_pensions(group, covers, group.mortality())
+    return group.encode(kernel.COVER, np.maximum.reduce([group.years_alive(tables), second, certain]), waiting_months=0)
+
+
+def married_rates(group: Group, unused: Rates) -> Rates:
+    """With no collective reversion, the kernel is handed any table and never reads it."""
+    terms = group.terms
+    return group.valuation.rates(terms.basis.married, (Adjustment(),), closes=False) if terms.is_collective else unused
+
+
+def project(group: Group) -> Projected:
+    return project_pensions(group, encoded(group), group.mortality())
 
 
 def project_pensions(group: Group, covers: Records, exits: Rates) -> Projected:
@@ -139,12 +146,10 @@ def project_pensions(group: Group, covers: Records, exits: Rates) -> Projected:
     terms = group.terms
     lapses = terms.basis.has_lapses and not group.in_payment
     options = Options(
-        pricing_of(terms.tariff, group.valuation.parameters), terms.tariff.in_arrears, terms.tariff.refund, lapses
+        pricing_of(terms, group.valuation.parameters), terms.tariff.in_arrears, terms.tariff.refund, lapses
     )
     table = group.tariff_table() if terms.tariff.table else exits
-    married = (
-        group.valuation.rates(terms.basis.married, (Adjustment(),), closes=False) if terms.is_collective else table
-    )
+    married = married_rates(group, table)
     job, reserves = group.job(covers), np.full(len(covers), np.nan)
     work = _run(job, options, exits, married, table)
     if terms.tariff.table and group.valuation.with_tariff:

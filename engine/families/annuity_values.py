@@ -10,10 +10,10 @@ from suffisa.engine.assumptions import Records
 from suffisa.engine.blocks import lanes
 from suffisa.engine.jit import formula
 from suffisa.engine.rates import Rates, cell, own_cell
-from suffisa.engine.tariff import Pricing, settlement_value
+from suffisa.engine.tariff import Pricing, minimum_at, settlement_value
 
-ANNIVERSARY = lanes("annuity_value", "full_value", "settlement")
-"""The single premium of the annuity alone, that of the fully paid contract with its refund, and W."""
+ANNIVERSARY = lanes("annuity_value", "full_value", "reserve", "settlement")
+"""The single premium of the annuity alone, that of the fully paid contract with its refund, V and W."""
 
 
 class Options(NamedTuple):
@@ -92,4 +92,6 @@ def fill_deferred_values(
             at.full_value[lane] = at.annuity_value[lane] + refund_both
             premiums = cover.annual_premium * premium_annuity
             reserve = max(at.full_value[lane] - refund_gap - (1 - pricing.premium_loading) * premiums, 0.0)
-            at.settlement[lane] = settlement_value(reserve, premiums, pricing)
+            at.reserve[lane], at.settlement[lane] = reserve, settlement_value(reserve, premiums, pricing)
+            if pricing.pays_legal_minimum:
+                at.settlement[lane] = minimum_at(k, start, reserve, cover, pricing, table)

@@ -43,7 +43,9 @@ PRODUCTS = tuple(
         annex={"individual": "2.1.1" if name in RISK_COVERS else "2.1.2", "group": "1.1.1.5"},
         term="never" if name == "whole_life" else "needed",
         columns=("extra_mortality",),
+        options=("tariff.zillmer_rate", "tariff.legal_minimum"),
         values_from_issue=True,
+        has_savings=name not in RISK_COVERS,
     )
     for name, benefits in BENEFITS.items()
 )
@@ -83,13 +85,16 @@ def rules(catalogue: Catalogue) -> list[Rule]:
     return [Rule("annual_premium", "is above the sum insured", above, only_warns=True)]
 
 
+def encoded(group: Group) -> Records:
+    horizon = group.years_alive([group.terms.tariff.table, group.terms.basis.mortality])
+    return group.encode(COVER, horizon, term=group["end"] // 12)
+
+
 def project(group: Group) -> Projected:
-    name, tariff, basis = group.terms.product.name, group.terms.tariff, group.terms.basis
-    horizon = group.years_alive([tariff.table, basis.mortality])
-    covers = group.encode(COVER, horizon, term=group["end"] // 12)
+    name, basis, covers = group.terms.product.name, group.terms.basis, encoded(group)
     contract = Contract(
         BENEFITS[name],
-        pricing_of(tariff, group.valuation.parameters),
+        pricing_of(group.terms, group.valuation.parameters),
         surrenders_value=float(name in SURRENDERABLE),
         gives_up_cover=float(name in RISK_COVERS),
         has_paid_up=any(basis.paid_up),

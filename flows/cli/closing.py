@@ -16,6 +16,7 @@ from suffisa.flows.cli.shared import (
     Overwrite,
     Previous,
     Threads,
+    check_ranges,
     refusals,
 )
 
@@ -138,4 +139,5 @@ def curve(
     from suffisa.flows.curve import extended_curve
 
     with refusals():
+        check_ranges({"--llp": (llp, 0.01, 150), "--ufr": (ufr, -0.05, 0.15), "--alpha": (alpha, 0.001, 5)})
         print(extended_curve(file, llp, ufr, alpha, par).write_csv(float_precision=12), end="")

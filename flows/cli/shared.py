@@ -1,7 +1,7 @@
 """What all commands share: exit statuses, common flags, and how bad input ends."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -22,6 +22,18 @@ Cluster = Annotated[str | None, typer.Option(metavar="local|ADDRESS", help="Run 
 Previous = Annotated[Path | None, typer.Option(metavar="RUN", help="Explain the change since this run or archive.")]
 Language = Annotated[Literal["en", "de", "fr"], typer.Option(case_sensitive=False, help="The report's language.")]
 AllFaults = Annotated[Path | None, typer.Option(metavar="FILE", help="Write every faulty row to this new CSV file.")]
+
+
+def check_ranges(flags: Mapping[str, tuple[float | None, float, float]]) -> None:
+    """Each flag's value, if given, must lie between its two limits."""
+    from suffisa.schemas.faults import FaultLog
+
+    log = FaultLog()
+    for flag, (value, low, high) in flags.items():
+        if value is not None and not low <= value <= high:
+            slip = f"; if {value:g}% is meant, write {value / 100:g}" if low <= value / 100 <= high <= 3 else ""
+            log.add(flag, f"{value:g} is not between {low:g} and {high:g}{slip}")
+    log.refuse_if_any()
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from suffisa.engine.families.capital import BENEFITS, RISK_COVERS, SURRENDERABLE
 from suffisa.engine.following import Followed
+from suffisa.engine.tariff import pricing_of
 from suffisa.flows.explain import common_sheets as common
 from suffisa.flows.explain.common_sheets import Columns, Model
 from suffisa.flows.explain.formulas import Formula
@@ -19,9 +20,16 @@ TARIFF: Columns = {
     ),
     "net_premium": Formula("issue.single_premium / issue.premium_annuity if issue.premium_annuity > 0 else 0"),
     "reserve": Formula("max(benefit * (single_premium - net_premium * premium_annuity), 0)"),
-    "settlement": Formula(
-        "max(minimum_share * reserve, reserve - min(acquisition, zillmer_limit) * annual_premium * premium_annuity)"
+    "settlement": Formula("max(minimum_share * reserve, reserve - zillmer_rate * annual_premium * premium_annuity)"),
+}
+LEGAL_MINIMUM: Columns = {
+    "term_annuity": Formula("1 + (1 - tariff_rate) * after.term_annuity / (1 + technical_rate)", last="0"),
+    "gross_reserve": Formula("reserve - acquisition * annual_premium * premium_annuity"),
+    "modified_reserve": Formula(
+        "gross_reserve + annual_premium * ((acquisition + collection - zillmer_limit)"
+        " * issue.premium_annuity * term_annuity / issue.term_annuity - collection * premium_annuity)"
     ),
+    "settlement": Formula("max(minimum_share * reserve, gross_reserve, has_savings * modified_reserve)"),
 }
 CONTRACT: Columns = {
     "in_force": Formula("1 if policy_year < last_anniversary else 0"),
@@ -65,11 +73,20 @@ def capital_model(followed: Followed) -> Model:
     tariff, basis, product = group.terms.tariff, group.terms.basis, group.terms.product.name
     benefits, parameters = BENEFITS[product], group.valuation.parameters
     of_policy = ("count", "benefit", "annual_premium", "premium_frequency", "paying_years", "extra_mortality")
-    of_tariff = ("technical_rate", "administration", "acquisition", "values_after_years")
+    of_tariff = ("technical_rate", "administration", "values_after_years")
+    pricing = pricing_of(group.terms, parameters)
+    deduction = {"zillmer_rate": pricing.zillmer}
+    if tariff.legal_minimum:
+        deduction = {
+            "acquisition": tariff.acquisition,
+            "collection": tariff.collection,
+            "zillmer_limit": pricing.zillmer_limit,
+        }
     kinds = {
         "on_death": benefits.on_death,
         "at_maturity": benefits.at_maturity,
         "yearly_decrease": benefits.decreasing / (group["end"][0] // 12),
+        "has_savings": pricing.has_savings,
         "surrenderable": product in SURRENDERABLE,
         "gives_up_cover": product in RISK_COVERS,
     }
@@ -77,15 +94,16 @@ def capital_model(followed: Followed) -> Model:
     return Model(
         inputs={name: group[name][0].item() for name in of_policy}
         | {name: getattr(tariff, name) for name in of_tariff}
-        | {name: parameters[f"settlement.{name}"] for name in ("zillmer_limit", "minimum_share")}
-        | {"mortality_factor": basis.mortality_factor},
+        | deduction
+        | {"minimum_share": pricing.minimum_share, "mortality_factor": basis.mortality_factor},
         fixed={"last_anniversary": years.stop} | {name: float(value) for name, value in kinds.items()},
         rates={"mortality": common.table_rates(followed, basis.mortality, rated)[0]},
         tariff={
             "anniversary": anniversaries,
             "tariff_rate": common.table_rates(followed, tariff.table, anniversaries)[0],
         }
-        | TARIFF,
+        | TARIFF
+        | (LEGAL_MINIMUM if tariff.legal_minimum else {}),
         contract=CONTRACT,
         projection=PROJECTION,
         months=12 * years.stop - int(group["months"][0]) + 1,

@@ -10,7 +10,17 @@ from suffisa.engine.roll_forward import same_table
 from suffisa.schemas.closing import Returns
 from suffisa.schemas.inputs import Inputs
 
-_SECTIONS = {"timing", "floor_tolerance", "market", "pools", "tariffs", "bases", "scenarios", "own_test"}
+_SECTIONS = {
+    "timing",
+    "floor_tolerance",
+    "inflation_fund",
+    "market",
+    "pools",
+    "tariffs",
+    "bases",
+    "scenarios",
+    "own_test",
+}
 _FILES = ("curves", "holdings")
 TABLE = pl.Schema({"key": str, "previous": str, "current": str})
 

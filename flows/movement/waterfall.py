@@ -100,7 +100,10 @@ def _blends(
 
 
 def _settings(valuation: Valuation) -> tuple[Any, ...]:
-    terms = [(terms.tariff.model_dump(), terms.basis.model_dump()) for terms in valuation.catalogue.terms]
+    terms = [
+        (terms.tariff.model_dump(exclude={"assets"}), terms.tariff.pool, terms.basis.model_dump())
+        for terms in valuation.catalogue.terms
+    ]
     return terms, valuation.returns, valuation.closing.timing, valuation.parameters.entries
 
 

@@ -21,7 +21,7 @@ def movement(run: Source) -> Iterator[Section]:
     words, steps, releases = run.words, run.table("movement"), run.table("releases")
     by_part = [row | {"step": _step(run, row["step"])} for row in steps.iter_rows(named=True)]
     content: list[Node] = [
-        waterfall(run, steps, id="waterfall", sheet="movement"),
+        *([waterfall(run, steps, id="waterfall", sheet="movement")] if steps.height else []),
         Text(words("text.movement", fingerprint=run.previous["fingerprint"][:16]), "soft"),
         table(
             words,

@@ -162,9 +162,8 @@ def _filled(keys: Row) -> Row:
 def parameters(run: Source) -> Section:
     """Each source is written out once, and then cited by its number."""
     words, entries = run.words, run.assumptions["parameters"]
-    unused = (
-        () if "loadings" in run.assumptions["own_test"] or "simulation" in run.assumptions["own_test"] else "loadings."
-    )
+    drawn_on = {"loadings", "simulation"} & set(run.assumptions["own_test"])
+    unused = ("circular.",) if drawn_on else ("circular.", "loadings.")
     sources: dict[str, int] = {}
     rows = []
     for key, entry in entries.items():

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from suffisa.engine.blocks import CASH_FLOWS
+from suffisa.engine.hidden_deficits import UNNAMED
 from suffisa.flows.figures import money
 from suffisa.flows.report import analyses, charts
 from suffisa.flows.report.document import Cell, Chart, Node, Pair, Section, Table, Text, table
@@ -58,7 +59,14 @@ def _content(run: Source, part: Row) -> Iterator[Node]:
         "soft",
     )
     if not part["sufficient"]:
-        yield Text(f"{words('column.final_to_book')}: {run.amount(part['final_to_book'])}. {why(run, part)}", "strong")
+        yield Text(
+            words(
+                "labelled",
+                label=words("column.final_to_book"),
+                text=f"{run.amount(part['final_to_book'])}. {why(run, part)}",
+            ),
+            "strong",
+        )
     if part["complex"]:
         yield Text(words("text.complex"))
     if about["merge_reason"] is not None:
@@ -73,7 +81,7 @@ def _content(run: Source, part: Row) -> Iterator[Node]:
         yield analyses.waterfall(run, steps, caption=words("section.movement"))
     for name, comment in run.assumptions["report"]["sub_portfolio_comments"].items():
         if name.casefold() == part["sub_portfolio"].casefold():
-            yield Text(f"{words('text.comments')}: {comment}", "comment")
+            yield Text(words("labelled", label=words("text.comments"), text=comment), "comment")
 
 
 def _scenarios(run: Source, part: Row) -> Table:
@@ -150,7 +158,9 @@ def _cash_flows(run: Source, part: Row) -> Iterator[Chart]:
 
 
 def _contributions(run: Source, part: Row) -> Iterator[Table]:
-    blocks = run.of_part("blocks", part).filter(pl.col("contribution") > 0)
+    blocks = run.of_part("blocks", part).filter(
+        pl.col("contribution") > 0, ~pl.col("block").str.contains(f"^{UNNAMED}[0-9]+$")
+    )
     if blocks.height:
         largest = blocks.sort("contribution", descending=True, maintain_order=True).head(MOST_BLOCKS)
         rows = [row | {"block": run.block(row)} for row in largest.iter_rows(named=True)]

@@ -41,7 +41,10 @@ def _key_figures(run: Source, short: int) -> Iterator[tuple[str, Cell]]:
     yield words("how_many_short"), Cell(short, "whole", text=words("n_of", n=short, all=len(run.parts)))
     if run.previous:
         change = run.summary["required"] - math.fsum(run.table("movement").filter(step="opening")["amount"])
-        yield words("required_change", date=words.date(run.previous["valuation_date"])), Cell(change, "signed")
+        yield (
+            words("required_change", date=words.date(run.previous["valuation_date"])),
+            Cell(change, "signed", text=f"{run.assumptions['currency']} {money(change, sign='+')}"),
+        )
 
 
 def _alerts(run: Source) -> Iterator[str]:
@@ -59,10 +62,14 @@ def _alerts(run: Source) -> Iterator[str]:
         yield words("findings_alert", n=money(findings))
 
 
+def _floor_decides(part: Row) -> bool:
+    return bool(part["floor_top_up"] > max(part["shortfall"], part["own_shortfall"] or 0))
+
+
 def why(run: Source, part: Row) -> str:
     """Why a sub-portfolio falls short."""
     words = run.words
-    if part["floor_top_up"] > max(part["shortfall"], part["own_shortfall"] or 0):
+    if _floor_decides(part):
         return words("why.floor")
     if (binding := run.binding(part)).startswith("by_"):
         reasons = [words("why.own", method=words(f"column.{binding}"))]
@@ -85,7 +92,9 @@ def sub_portfolios(run: Source) -> Section:
         | {
             "sub_portfolio": run.name(part),
             "verdict": run.verdict(part["sufficient"]),
-            "binding_scenario": run.label(run.binding(part)),
+            "binding_scenario": words("column.tariff_reserve")
+            if _floor_decides(part)
+            else run.label(run.binding(part)),
         }
         for part in run.parts
     ]

@@ -15,7 +15,8 @@
 
 // A long name with no space in it may break anywhere, so that it stays in its column.
 #let breakable(words) = if words.len() < 24 { words } else {
-  words.replace(regex("\S{24,}"), word => word.text.clusters().chunks(12).map(array.join).join("\u{200b}"))
+  show regex("\S{24,}"): word => word.text.clusters().chunks(12).map(part => box(part.join())).join()
+  words
 }
 
 #let toned(words, tone) = {
@@ -31,7 +32,7 @@
     let fill = (plain: blue, lack: red, level: navy, open: white).at(look)
     place(dx: x * 1%, dy: -1pt, rect(width: width * 1%, height: 8pt, fill: fill, stroke: if look == "open" { 0.5pt + navy }))
   }
-  if shape.axis != none { place(dx: shape.axis * 1%, dy: -3.8pt, line(angle: 90deg, length: 13.6pt, stroke: 0.6pt + ink)) }
+  if shape.axis != none { place(dx: shape.axis * 1%, dy: -3.4pt, line(angle: 90deg, length: 12.8pt, stroke: 0.6pt + ink)) }
 })
 
 #let caption(words) = block(above: 10pt, below: 5pt, sticky: true, text(9pt, weight: "bold", breakable(words)))
@@ -57,7 +58,7 @@
   block(breakable: rows.len() > 14, table(
     columns: range(count).map(width),
     align: (x, y) => (text: left, bar: center).at(node.forms.at(x), default: right) + if y == 0 { bottom } else { top },
-    inset: (x, y) => (left: if x == 0 { 0pt } else { 4pt }, right: if x == count - 1 { 0pt } else { 4pt }, y: 3.8pt),
+    inset: (x, y) => (left: if x == 0 { 0pt } else { 4pt }, right: if x == count - 1 { 0pt } else { 4pt }, y: 3.4pt),
     stroke: (x, y) => (bottom: if y == 0 { 0.6pt + soft } else { 0.4pt + rule }),
     table.header(..node.titles.map(title => text(0.9em, fill: soft, hyphenate: true, title))),
     ..rows.flatten().map(shown),
@@ -94,7 +95,7 @@
     let rows = node.content.filter(child => child.kind == "table").map(child => child.rows.len()).sum(default: 0)
     let short = rows < 20 and node.content.all(child => child.at("text", default: "").len() < 1200)
     if (level > 1 or node.id == "opinion") and short { block(above: 22pt, breakable: false, content) }
-    else if level > 1 { content; pagebreak(weak: true) }
+    else if level > 1 { if node.id != "part-1" { pagebreak(weak: true) }; content }
     else { content }
   }
 }

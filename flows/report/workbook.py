@@ -60,7 +60,10 @@ def _lines(node: Any, section: str) -> list[tuple[Text, Cell | None]]:
         notes = [text for text in texts if text.tone in ("comment", "alert")]
         return [(Text(f"{node.title}. {note.text}"), None) for note in notes]
     if isinstance(node, Figures):
-        return [(Text(label), figure) for label, figure in node.figures]
+        return [
+            (Text(f"{label}: {figure.text}" if figure.form == "whole" else label), figure)
+            for label, figure in node.figures
+        ]
     if isinstance(node, Table) and section == "verdict":
         return [(Text(f"{name.text}: {why.text}"), amount) for name, amount, why in node.rows]
     if isinstance(node, Signature):

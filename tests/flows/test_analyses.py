@@ -34,7 +34,9 @@ def annuities(**report):
 
 
 def test_a_planted_block_is_found_by_an_own_column(tmp_path):
-    folder = run(write_closing(tmp_path, *annuities()))
+    closing, rows, tables = annuities()
+    rows = [row | {"birth_date": date(1950 + n % 5, 1, 1)} for n, row in enumerate(rows)]
+    folder = run(write_closing(tmp_path, closing, rows, tables))
     (block,), summary = table_of(folder, "blocks").filter("split_off").to_dicts(), read_run(folder).summary
     assert (block["by"], block["block"], block["share"]) == ("column:channel", "broker", 0.2)
     assert block["to_book_if_split"] == pytest.approx(2000) == block["contribution"] and summary["passed"]
@@ -42,6 +44,17 @@ def test_a_planted_block_is_found_by_an_own_column(tmp_path):
         **{"blocks": 1, "more_to_book": 2000},
         **{"columns": ["channel", "region"], "not_searched": ["last_name"]},
     }
+
+
+def test_a_value_that_could_be_one_persons_is_found_but_not_named(tmp_path):
+    closing, rows, tables = annuities()
+    rows = [
+        row | {"kunde": "Hans Muster" if row["channel"] == "broker" else "", "channel": "", "to": "a@b.ch"}
+        for row in rows
+    ]
+    folder = run(write_closing(tmp_path, closing, rows, tables))
+    assert table_of(folder, "blocks").filter("split_off").select("by", "block").rows() == [("column:kunde", "#1")]
+    assert "to" in read_run(folder).summary["hidden_deficits"]["not_searched"]
 
 
 def test_a_planted_tariff_is_listed_once_and_what_is_held_counts(tmp_path):
@@ -110,6 +123,7 @@ def previous(tmp_path_factory):
         ("closing.toml", "surrender = [", "surrender = [0.1, 0.1]  # ", "lapses", "surrender"),
         ("closing.toml", '"sav-2022-example"', '"own.toml"', "parameters", "parameters.T4.group.annuity_trend"),
         ("closing.toml", "technical_rate = 0.0325", "technical_rate = 0.03", "tariffs", "technical_rate"),
+        ("closing.toml", "technical_rate = 0.0325", 'technical_rate = 0.0325\nassets = "group"', "returns", "assets"),
         ("policies.csv", ",200000,", ",250000,", "changed_covers", None),
     ],
 )

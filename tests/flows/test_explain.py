@@ -32,6 +32,8 @@ def explained(tmp_path_factory):
         "annuity_trend": 0.2,
         "disability_exit": -0.1,
     }
+    for name in ("whole_life-all-", "decreasing_term-all-", "annuity-refund-"):
+        closing["tariffs"][name + "a"]["legal_minimum"] = closing["tariffs"][name + "b"]["legal_minimum"] = True
     closing["own_test"] = {"simulation": {"quantile": 0.5, "draws": 100, "only_complex": True}}
     closing["tariffs"]["fund"] = closing["tariffs"]["unit_linked-all-a"] | {"product": "guaranteed_unit_linked"}
     closing["bases"]["unit_linked-all-a"]["fund_volatility"] = 0.2

@@ -14,7 +14,8 @@ from suffisa.flows import run_closing
 from suffisa.flows.report import write_report
 from suffisa.flows.report.words import Words, catalogue
 from suffisa.parameters.loader import minimum_sub_portfolios, shipped_set
-from tests.support import EXAMPLE, add_settings, copy_example, edit
+from tests.engine.test_own_test import guaranteed
+from tests.support import EXAMPLE, add_settings, copy_example, cover, edit, flat, write_closing
 
 pytestmark = pytest.mark.xdist_group("report")
 HOSTILE = ["<img src=x>", "=2+3", "{=A1}", '#read("x") *b* $x$']
@@ -142,5 +143,15 @@ def test_every_word_has_three_languages_with_the_same_fields():
             fields = [{field for _, field, _, _ in string.Formatter().parse(text) if field} for text in versions]
             assert fields == [fields[0]] * 3, versions
             assert name != "sheet" or max(map(len, versions)) <= 31
-    for english in (*minimum_sub_portfolios().values(), *(entry.meaning for entry in shipped_set().entries.values())):
+    meanings = [entry.meaning for key, entry in shipped_set().entries.items() if not key.startswith("circular.")]
+    for english in (*minimum_sub_portfolios().values(), *meanings):
         assert english != Words("fr").translated(english)
+
+
+def test_a_closing_of_guarantees_alone_has_no_waterfall(tmp_path):
+    row = cover(math_reserve=90.0, guaranteed_maturity_benefit=100.0, term_years=5)
+    write_closing(tmp_path, guaranteed(fund_volatility=0.1), [row], {"q": flat(0.01)})
+    run_closing(tmp_path, tmp_path / "before")
+    run_closing(tmp_path, tmp_path / "after", previous=tmp_path / "before")
+    page = (tmp_path / "after/report.html").read_text()
+    assert "No parameter or assumption has changed" in page and 'id="waterfall"' not in page

@@ -1,0 +1,137 @@
+"""The commands for the tariff rules of FINMA circular 2008/40."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from suffisa.flows.cli.shared import DOES_NOT_PASS, ClosingPath, check_ranges, refusals
+
+app, tariff = typer.Typer(), typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(tariff, name="tariff", help="Settlement values, the checks of a tariff, and the highest technical rate.")
+_ONLY_IN_CSV = ("gross_reserve", "modified_reserve", "net_premium", "net_reserve")
+_ITEMS = ("unused_premium", "interest_risk_deduction", "terminal_bonus", "surplus_account", "paid_up_after_surrender")
+
+
+@tariff.command()
+def values(
+    closing: ClosingPath,
+    policy_id: str,
+    monthly: Annotated[bool, typer.Option("--monthly", help="Every month, and not only the anniversaries.")] = False,
+    rate_rise: Annotated[
+        float, typer.Option(help="How far market rates have risen, for the deduction of art. 15.")
+    ] = 0,
+    deduction_years: Annotated[
+        int | None, typer.Option(min=1, help="The most years that this deduction counts.")
+    ] = None,
+    partial: Annotated[float | None, typer.Option(metavar="SHARE", help="Also show a surrender of this share.")] = None,
+    keep_premium: Annotated[bool, typer.Option("--keep-premium", help="After --partial, the premium stays.")] = False,
+) -> None:
+    """One policy's reserve, surrender value and paid-up value in each year, with the items of art. 20."""
+    from suffisa.engine.tariff_rules.settlement import Request
+    from suffisa.flows import runner, tables, tariff_rules
+    from suffisa.schemas.faults import refusal
+
+    with refusals():
+        check_ranges({"--rate-rise": (rate_rise, 0, 0.15), "--partial": (partial, 0, 1)})
+        if keep_premium and partial is None:
+            raise refusal("--keep-premium", "needs --partial")
+        with runner.validated(closing) as run:
+            table = tariff_rules.policy_values(
+                run, policy_id, Request(monthly, rate_rise, deduction_years, partial, keep_premium)
+            )
+    if sys.stdout.isatty():
+        table = table.drop(*_ONLY_IN_CSV, *["terminal_bonus_share"] * (not table["terminal_bonus"].sum()), strict=False)
+    tables.show_table(table, rates=["terminal_bonus_share"], hide_zeros=_ITEMS)
+
+
+@tariff.command()
+def check(
+    closing: ClosingPath,
+    breaches: Annotated[bool, typer.Option("--breaches", help="List every settlement value that is too low.")] = False,
+    fail_on_shortfall: Annotated[
+        bool, typer.Option("--fail-on-shortfall", help="Exit with 3 if a check fails.")
+    ] = False,
+) -> None:
+    """Check every tariff's settlement values (annex 2), Zillmer rate and minimum biometric risk (annex 1)."""
+    from suffisa.flows import runner, tables
+    from suffisa.flows.tariff_rules.check import check_tariffs
+
+    with refusals(), runner.validated(closing) as run:
+        outcomes, too_low = check_tariffs(run)
+    tables.show_table(too_low if breaches else outcomes, decimals={"figure": 4, "limit": 4})
+    if fail_on_shortfall and "fails" in outcomes["verdict"]:
+        raise typer.Exit(DOES_NOT_PASS)
+
+
+@tariff.command()
+def risk(
+    closing: ClosingPath,
+    name: Annotated[str, typer.Argument(metavar="TARIFF")],
+    death_benefit: Annotated[
+        float | None, typer.Option(help="Measure instead a savings plan whose death pays this multiple of the reserve.")
+    ] = None,
+) -> None:
+    """A tariff's biometric risk against the base product, in each cell of annex 1."""
+    from suffisa.flows import runner, tables
+    from suffisa.flows.tariff_rules.check import risk_cells
+
+    with refusals():
+        check_ranges({"--death-benefit": (death_benefit, 1, 3)})
+        with runner.validated(closing) as run:
+            table = risk_cells(run, name, death_benefit)
+    tables.show_table(table, rates=["method_a", "base_a", "method_b", "base_b"], decimals={"ratio_a": 4, "ratio_b": 4})
+
+
+@tariff.command("max-rate")
+def max_rate(
+    file: Annotated[Path, typer.Argument(help="The ten-year Confederation spot rate, by month.")],
+    current: Annotated[float | None, typer.Option(help="The highest technical rate in force, as a fraction.")] = None,
+    percent: Annotated[bool, typer.Option("--percent", help="The file's rates are in per cent.")] = False,
+) -> None:
+    """60% of the ten-year average, and the months in which FINMA may change the highest technical rate (art. 4)."""
+    from suffisa.engine.tariff_rules.maximum_rate import maximum_rates
+    from suffisa.flows import tables
+    from suffisa.parameters.loader import shipped_set
+    from suffisa.schemas.faults import refusal
+    from suffisa.schemas.files import one_file
+    from suffisa.schemas.series import read_monthly_rates
+
+    with refusals():
+        check_ranges({"--current": (current, -0.05, 0.1)})
+        series, parameters = read_monthly_rates(one_file(file), percent), shipped_set()
+        if series.height < (months := int(parameters["circular.maximum_rate.average_months"])):
+            raise refusal(str(file), f"has {series.height} months, and the average needs {months}")
+    if current is None and series["in_force"][months - 1] is None:
+        print("warning: with no --current, the rate in force is assumed to follow each trigger", file=sys.stderr)
+    tables.show_table(maximum_rates(series, current, parameters), rates=["rate", "average", "max_rate", "in_force"])
+
+
+@app.command()
+def surplus(
+    closing: ClosingPath,
+    show: Annotated[
+        Literal["fund", "sub-portfolios", "contracts"], typer.Option(help="Which table.")
+    ] = "sub-portfolios",
+    policy: Annotated[str | None, typer.Option(metavar="ID", help="Only this contract's statement.")] = None,
+) -> None:
+    """Roll the surplus fund forward, and distribute its withdrawal to sub-portfolios and contracts."""
+    from suffisa.flows import runner, tables, tariff_rules
+    from suffisa.schemas.faults import refusal
+
+    with refusals(), runner.validated(closing) as run:
+        fund, contracts = tariff_rules.distribute_surplus(run)
+        if policy is not None and policy not in contracts["policy_id"]:
+            raise refusal("--policy", f"no participating contract has the id {policy!r}")
+    if policy is not None or show == "contracts":
+        tables.show_table(
+            contracts if policy is None else contracts.filter(policy_id=policy),
+            rates=["account_rate", "total_interest_rate"],
+        )
+        return
+    if show == "fund" or sys.stdout.isatty():
+        tables.show_table(fund)
+    if show != "fund":
+        print(end="\n" * sys.stdout.isatty())
+        tables.show_table(tariff_rules.by_sub_portfolio(contracts))
