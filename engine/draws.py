@@ -51,7 +51,7 @@ def draw(own_test: OwnTest, parameters: ParameterSet) -> Draws:
     names = [*BASES, "returns"]
     normals = standard_normals(simulation.seed, _BASES, len(names), simulation.draws)
     if simulation.correlation:
-        normals = _square_root(simulation.correlation.among(names)) @ normals
+        normals = square_root(simulation.correlation.among(names)) @ normals
     margins: dict[Business, dict[str, Floats]] = {business: {} for business in BUSINESSES}
     for business in BUSINESSES:
         for name, coefficient in coefficients(own_test, parameters, business).items():
@@ -80,7 +80,7 @@ def quantile(sample: Floats, level: float) -> tuple[Floats, Floats]:
     return ordered[rank], (ordered[high] - ordered[low]) / (high - low) * deviation
 
 
-def _square_root(matrix: Floats) -> Floats:
+def square_root(matrix: Floats) -> Floats:
     """The symmetric root, which unlike Cholesky's also exists for a matrix that is only semi-definite."""
     values, vectors = np.linalg.eigh(matrix)
-    return np.asarray(vectors * np.sqrt(np.where(values > 1e-10, values, 0)) @ vectors.T)
+    return np.asarray(vectors * np.sqrt(np.where(values > 1e-10 * values.max(), values, 0)) @ vectors.T)

@@ -26,9 +26,9 @@ def load(closing: Path, options: Options) -> Catalogue:
 
 
 @contextmanager
-def validated(closing: Path) -> Iterator[Run]:
+def validated(closing: Path | Catalogue) -> Iterator[Run]:
     """A closing with its checked covers, which last as long as the context."""
-    catalogue = load(closing, Options())
+    catalogue = load(closing, Options()) if isinstance(closing, Path) else closing
     with tempfile.TemporaryDirectory(prefix="suffisa-") as work:
         run = Run(catalogue, Path(work), Options())
         run.through((ingest, validate))

@@ -1,6 +1,7 @@
 """Print a table: aligned on a terminal, and as CSV when piped."""
 
 import sys
+import textwrap
 from collections.abc import Collection, Mapping
 
 import polars as pl
@@ -37,7 +38,7 @@ def show_table(
 
     rows = [[shown(*cell) for cell in row.items()] for row in table.iter_rows(named=True)]
     print_table(
-        [name.replace("_", "\n" if len(name) > 12 else " ") for name in table.columns],
+        [textwrap.fill(name.replace("_", " "), 13, break_long_words=False) for name in table.columns],
         rows,
         text=[d == pl.String for d in table.dtypes],
     )

@@ -39,7 +39,7 @@ def as_model(model: type[Model], document: dict[str, Any], file: str) -> Model:
             # A list with a wrong item is also reported as too short.
             inner = any(other["loc"][:-1] == error["loc"] for other in details)
             if not (error["type"] == "too_short" and inner):
-                log.add(file, f"{_key(error['loc'])}: {_cause(model, error)}")
+                log.add(file, ": ".join(filter(None, (_key(error["loc"]), _cause(model, error)))))
         log.refuse_if_any()
         raise
 

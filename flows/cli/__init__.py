@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from suffisa.flows.cli import audit, closing, tariff
+from suffisa.flows.cli import audit, closing, illustrations, sst, tariff
 
 app = typer.Typer(
     help="Test a Swiss life insurer's provisions, and write the strengthening report.",
@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (closing, audit, tariff):
+for commands in (closing, audit, tariff, illustrations, sst):
     app.add_typer(commands.app)
 
 

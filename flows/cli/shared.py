@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -21,7 +22,31 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier
 Cluster = Annotated[str | None, typer.Option(metavar="local|ADDRESS", help="Run the batches on a Dask cluster.")]
 Previous = Annotated[Path | None, typer.Option(metavar="RUN", help="Explain the change since this run or archive.")]
 Language = Annotated[Literal["en", "de", "fr"], typer.Option(case_sensitive=False, help="The report's language.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]
+Day = Annotated[str, typer.Option(help="The reference date.")]
 AllFaults = Annotated[Path | None, typer.Option(metavar="FILE", help="Write every faulty row to this new CSV file.")]
+
+
+def as_pairs(flag: str, text: str) -> dict[str, str]:
+    """From `a=1,b=2`."""
+    from suffisa.schemas.faults import refusal
+
+    pairs: dict[str, str] = {}
+    for item in text.replace(";", ",").strip(", ").split(","):
+        name, _, value = (part.strip() for part in item.partition("="))
+        if not (name and value) or name.lower() in pairs:
+            raise refusal(flag, f"{item.strip()!r} is given twice, or is not of the form name=0.5")
+        pairs[name.lower()] = value
+    return pairs
+
+
+def as_day(flag: str, text: str) -> date:
+    from suffisa.schemas.dates import DateStyle, parse_date
+    from suffisa.schemas.faults import refusal
+
+    if isinstance(day := parse_date(text.strip(), DateStyle()), str):
+        raise refusal(flag, f"{text} is not a date; write it as 2025-12-31")
+    return day
 
 
 def check_ranges(flags: Mapping[str, tuple[float | None, float, float]]) -> None:

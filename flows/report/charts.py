@@ -94,6 +94,12 @@ def _text(x: float, y: float, text: str, anchor: str = "start") -> str:
     return f'<text x="{x:g}" y="{y:g}" text-anchor="{anchor}" fill="{SOFT}">{text}</text>'
 
 
+def standalone(svg: str) -> str:
+    """For a file of its own, with no page to give it a font, a size and a background."""
+    own = f'font-family="Helvetica, Arial, sans-serif" width="{2 * WIDTH}" style="background: #fff"'
+    return svg.replace('font-family="inherit"', own)
+
+
 def stacked_columns(series: Mapping[str, Sequence[float]], label: Callable[[float], str]) -> str:
     """By projection year: positive amounts stack up, and negative ones down."""
     years = list(zip(*series.values(), strict=True))

@@ -1,0 +1,116 @@
+"""The commands for unit-linked illustrations."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from suffisa.flows.cli.shared import AsJson, Day, as_day, as_pairs, check_ranges, refusals
+
+app = typer.Typer()
+Premium = Literal["periodic", "single"]
+STEPS = {"0.01": 0.0001, "0.05": 0.0005, "0.1": 0.001}
+
+
+@app.command()
+def illustrate(
+    mix: Annotated[str | None, typer.Option(help="Such as equities=0.6,chf_bonds=0.4.")] = None,
+    term: Annotated[int | None, typer.Option(help="In years.")] = None,
+    premium: Annotated[Premium | None, typer.Option(case_sensitive=False)] = None,
+    fund_costs: Annotated[float | None, typer.Option(help="A year, as a fraction.")] = None,
+    amount: Annotated[float | None, typer.Option(help="The savings premium, to show yearly values.")] = None,
+    product: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Funds, reallocations or a hybrid, as TOML.")
+    ] = None,
+    no_rebalancing: Annotated[bool, typer.Option("--no-rebalancing", help="Let the shares drift.")] = False,
+    guarantee: Annotated[float | None, typer.Option(help="At maturity, as a share of the premiums.")] = None,
+    volatility_target: Annotated[float | None, typer.Option(help="A year, as a fraction.")] = None,
+    simulate: Annotated[bool, typer.Option("--simulate", help="Even where there is a closed form.")] = False,
+    draws: int | None = None,
+    seed: int | None = None,
+    rounding: Annotated[str, typer.Option(metavar="0.01|0.05|0.1", help="The returns' step, in per cent.")] = "0.01",
+    parameters: Annotated[Path | None, typer.Option(metavar="FILE", help="Your own, over those of 2026.")] = None,
+    chart: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the yearly values in a new SVG file.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """The unfavourable, mid and favourable returns of a unit-linked product, by the insurers' rules."""
+    from suffisa.flows import illustration
+    from suffisa.flows.run_folder import new_file
+    from suffisa.schemas.faults import refusal
+
+    flags = {"term": term, "premium": premium, "amount": amount, "guarantee": guarantee, "draws": draws, "seed": seed}
+    flags |= {
+        "volatility_target": volatility_target,
+        "simulate": simulate or None,
+        "rebalanced": False if no_rebalancing else None,
+    }
+    with refusals():
+        if (step := STEPS.get(rounding.removesuffix("%").rstrip("0"))) is None:
+            raise refusal("--rounding", f"{rounding} is not 0.01, 0.05 or 0.1, in per cent")
+        plan = illustration.load_product(product, flags, None if mix is None else as_pairs("--mix", mix), fund_costs)
+        if chart and (not plan.amount or chart.suffix.lower() != ".svg"):
+            raise refusal("--chart", "needs --amount, and a name that ends in .svg")
+        assumptions = illustration.load_assumptions(parameters)
+        found = illustration.figures(plan, assumptions, step)
+        if chart:
+            with new_file(chart) as target:
+                target.write_text(illustration.chart(found), "utf-8")
+    if as_json:
+        print(json.dumps(found, indent=2))
+    else:
+        illustration.show(found, plan, assumptions)
+
+
+@app.command("illustration-parameters")
+def illustration_parameters(
+    date: Day,
+    indices: Annotated[Path | None, typer.Option(metavar="FILE", help="Daily index series.")] = None,
+    spot_rates: Annotated[Path | None, typer.Option(metavar="FILE", help="Monthly Confederation spot rates.")] = None,
+    percent: Annotated[bool, typer.Option("--percent", help="The spot rates are in per cent.")] = False,
+) -> None:
+    """Estimate the parameters of `illustrate` from market data, and print them as TOML."""
+    from suffisa.flows import illustration
+    from suffisa.schemas.faults import refusal
+
+    with refusals():
+        if not (indices or spot_rates):
+            raise refusal("--indices", "or --spot-rates is needed")
+        print(illustration.estimated_parameters(indices, spot_rates, as_day("--date", date), percent))
+
+
+@app.command()
+def corridor(
+    mean: Annotated[float, typer.Option(help="The fund's expected continuous return.")],
+    volatility: Annotated[float, typer.Option()],
+    term: Annotated[int, typer.Option(min=1, max=100)],
+    premium: Annotated[Premium, typer.Option(case_sensitive=False)],
+    early_mean: Annotated[
+        float | None, typer.Option(help="With a single premium, that of the first five years.")
+    ] = None,
+    draws: Annotated[int, typer.Option(min=1000, max=10_000_000)] = 1_000_000,
+    seed: Annotated[int, typer.Option(min=0)] = 1,
+) -> None:
+    """The 80% performance corridor of the rules of 2011."""
+    import polars as pl
+
+    from suffisa.engine.illustrations.corridor import periodic_premiums, single_premium
+    from suffisa.flows.tables import show_table
+    from suffisa.schemas.faults import refusal
+
+    with refusals():
+        check_ranges(
+            {"--mean": (mean, -0.2, 0.2), "--early-mean": (early_mean, -0.2, 0.2), "--volatility": (volatility, 0, 0.6)}
+        )
+        if early_mean is not None and premium != "single":
+            raise refusal("--early-mean", "holds only for a single premium")
+    single = premium == "single"
+    rates = (
+        single_premium(mean, volatility, term, early_mean)
+        if single
+        else periodic_premiums(mean, volatility, term, draws, seed)
+    )
+    table = pl.DataFrame({"bound": ["lower", "mean", "upper"], "continuous": rates})
+    show_table(table.with_columns(effective=pl.col("continuous").exp() - 1), rates=["continuous", "effective"])
