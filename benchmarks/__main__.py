@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import commands, kernels
+from benchmarks import commands, kernels, study
 
 BENCHMARKS = {
     "peers": kernels.against_peers,
@@ -14,6 +14,7 @@ BENCHMARKS = {
     "faulty-rows": commands.faulty_rows,
     "scale": commands.scale,
     "own-test": commands.own_test,
+    "study": study.ten_million_records,
 }
 
 if __name__ == "__main__":

@@ -58,3 +58,11 @@ def print_table(
     for row in rows:
         table.add_row(*(Text(printable(cell), style="bold red" if cell in ALARMING else "") for cell in row))
     Console(width=1000).print(table)
+
+
+def show_rates(table: pl.DataFrame) -> None:
+    """A table for a closing: piped, its rates keep every digit."""
+    if sys.stdout.isatty():
+        show_table(table, decimals={"rate": 6})
+    else:
+        print(table.write_csv(), end="")

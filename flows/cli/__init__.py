@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from suffisa.flows.cli import audit, closing, illustrations, sst, tariff
+from suffisa.flows.cli import audit, closing, illustrations, sst, study, study_tables, tariff
 
 app = typer.Typer(
     help="Test a Swiss life insurer's provisions, and write the strengthening report.",
@@ -15,7 +15,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for commands in (closing, audit, tariff, illustrations, sst):
+study.study.add_typer(study_tables.app)
+for commands in (closing, audit, study, tariff, illustrations, sst):
     app.add_typer(commands.app)
 
 

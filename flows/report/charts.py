@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from html import escape
 from itertools import accumulate
 
 from suffisa.flows.report.document import Bar
+from suffisa.schemas.faults import printable
 
 WIDTH, HEIGHT, LEFT, TOP, BOTTOM = 480, 230, 58, 30, 206
 INK, SOFT, GRID = "#1b2430", "#596575", "#dde2e8"
@@ -50,7 +52,9 @@ def waterfall_bars(amounts: Sequence[float]) -> list[Bar]:
 class _Plot:
     """Axes, grid and legend of a chart by year."""
 
-    def __init__(self, values: Sequence[float], years: int, label: Callable[[float], str], first_year: int = 1) -> None:
+    def __init__(
+        self, values: Sequence[float], years: int, label: Callable[[float], str], first_year: int | None = 1
+    ) -> None:
         low, high = min(0, *values), max(0, *values)
         rough = ((high - low) or 1) / 5
         tick = next(
@@ -67,8 +71,9 @@ class _Plot:
             for n in ticks
         ]
         every = next(step for step in (1, 2, 5, 10, 20, 50) if years / step <= 9)
-        shown = [year for year in range(years) if (first_year + year) % every == 0]
-        self.shapes += [_text(self.x(year), HEIGHT - 8, str(first_year + year), "middle") for year in shown]
+        if first_year is not None:
+            shown = [year for year in range(years) if (first_year + year) % every == 0]
+            self.shapes += [_text(self.x(year), HEIGHT - 8, str(first_year + year), "middle") for year in shown]
         self._legend = float(LEFT)
 
     def x(self, year: float) -> float:
@@ -91,7 +96,7 @@ class _Plot:
 
 
 def _text(x: float, y: float, text: str, anchor: str = "start") -> str:
-    return f'<text x="{x:g}" y="{y:g}" text-anchor="{anchor}" fill="{SOFT}">{text}</text>'
+    return f'<text x="{x:g}" y="{y:g}" text-anchor="{anchor}" fill="{SOFT}">{escape(text, quote=False)}</text>'
 
 
 def standalone(svg: str) -> str:
@@ -129,4 +134,25 @@ def lines(series: Mapping[str, Sequence[float]], label: Callable[[float], str], 
             f'<polyline {look} points="{" ".join(f"{plot.x(n)},{plot.y(v)}" for n, v in enumerate(line))}"/>'
         )
         plot.name(name, f'<path d="M0 0h16" {look}/>')
+    return plot.svg()
+
+
+def ratios(title: str, names: Sequence[str], intervals: Sequence[tuple[float, ...]]) -> str:
+    """Each group's lower limit, ratio and upper limit. What leaves the chart at the top ends in an arrow."""
+    top = min(max(1.1, *(upper for _, _, upper in intervals)), 2.5)
+    plot = _Plot([top], len(names), lambda value: f"{value:.0%}", None)
+    plot.shapes.append(f'<path d="M{LEFT} {plot.y(1)}H{WIDTH - 8}" stroke="{INK}" stroke-dasharray="4 3"/>')
+    every = math.ceil((12 + 7 * min(max(map(len, names)), 20)) / plot.step)
+    for n, (name, (lower, ratio, upper)) in enumerate(zip(names, intervals, strict=True)):
+        x, colour = plot.x(n), FILLS[0] if lower <= 1 <= upper else "#b07d12"
+        low, high = (plot.y(min(limit, plot.high)) for limit in (lower, upper))
+        arrow = "m-2.5 4l2.5-4 2.5 4" if upper > plot.high else ""
+        plot.shapes.append(f'<path d="M{x} {low}V{high}{arrow}" fill="none" stroke="{colour}"/>')
+        if ratio <= plot.high:
+            plot.shapes.append(
+                f'<circle cx="{x}" cy="{plot.y(ratio)}" r="{min(3, plot.step / 2.5):.1f}" fill="{colour}"/>'
+            )
+        if n % every == every // 2:
+            plot.shapes.append(_text(x, HEIGHT - 8, printable(name)[:20], "middle"))
+    plot.name(printable(title), f'<circle cx="8" r="3" fill="{FILLS[0]}"/>')
     return plot.svg()

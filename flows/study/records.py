@@ -1,0 +1,138 @@
+"""Read a policy history in batches, with the closing's reader and checks."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from suffisa.engine.study.exposure import Period
+from suffisa.schemas.cells import as_text, is_scalar
+from suffisa.schemas.columns import SEX, Layout, plain
+from suffisa.schemas.faults import FILE, ROW, FaultLog, did_you_mean, refusal
+from suffisa.schemas.files import Locator
+from suffisa.schemas.history import HISTORY_COLUMNS, FileLayout, history_rules, with_statuses
+from suffisa.schemas.reader import typed
+from suffisa.schemas.rules import Rule, validate
+from suffisa.schemas.sheet import Sheet, open_sheet
+
+CLOCKS = ("age", "policy_year", "year", "issue_year")
+"""What a study can be grouped by, beside the history's columns."""
+_RESULTS = (
+    *("row", "k", "years_on", "squares", "exposure", "initial_exposure", "events", "reported_events", "rate"),
+    *("delay_factor", "expected_rate", "actual", "expected", "variance", "ratio", "lower", "upper", "p_value"),
+    *("significant", "credibility", "factor"),
+)
+
+
+@dataclass(frozen=True)
+class Study:
+    history: Path
+    events: tuple[str, ...]
+    by: tuple[str, ...]
+    period: Period
+    cut_off: date | None = None
+    """The day up to which events were reported."""
+    ages: tuple[int, int] | None = None
+    written: FileLayout = field(default_factory=FileLayout)
+    per_year: int = 1
+    """Units of `duration` in a year."""
+    sex: str | None = None
+    age_basis: str = "nearest"
+    keep_all: bool = False
+    tariffs: Mapping[str, str | None] | None = None
+    """A closing's tariffs: the age basis of those that are studied, and None for the others."""
+    rules: Sequence[Rule] = ()
+
+
+def grouping(text: str) -> tuple[str, ...]:
+    """The names after --by, with ours in our spelling."""
+    ours = Layout(HISTORY_COLUMNS).known_names | {plain(name): name for name in CLOCKS} | {"calendaryear": "year"}
+    names = [ours.get(plain(name), name.strip()) for name in text.split(",") if plain(name) not in ("", "none")]
+    for name in (name for name in names if name in _RESULTS or name.endswith("_amount") or name.startswith("__")):
+        raise refusal("--by", f"{name} is the name of a figure of the study; rename the column")
+    return tuple(dict.fromkeys(names))
+
+
+def open_history(study: Study, locator: Locator, work: Path, log: FaultLog) -> tuple[list[Sheet], Layout]:
+    ours = Layout(HISTORY_COLUMNS).known_names
+    own = [name for name in study.by if name not in CLOCKS and plain(name) not in ours]
+    layout, sheets = study.written.of(HISTORY_COLUMNS, own, valuation_date=study.cut_off or study.period.last), []
+    for number, file in enumerate(locator.many(study.history.name)):
+        with log.collecting():
+            sheets.append(open_sheet(file, layout, log, work / f"text-{number}.parquet"))
+    if not log and not sum(sheet.rows for sheet in sheets):
+        raise refusal(study.history.name, "has no rows")
+    return sheets, layout
+
+
+def batches(
+    study: Study, keys: Sequence[str], sheet: Sheet, layout: Layout, log: FaultLog, findings: FaultLog
+) -> Iterator[pl.DataFrame]:
+    """Checked records, with durations in years. After the first fault the rest is only checked."""
+    needed, own = _needed(study, keys, sheet), _own_fields(study, keys, sheet)
+    rules = [*history_rules(needed, "exit_date" in sheet.ours, study.period.last, study.per_year), *study.rules]
+    if study.sex:
+        rules.append(Rule("sex", f"is not {study.sex}, which --sex gives", pl.col("sex") != study.sex))
+    if study.tariffs is not None:
+        known = list(study.tariffs)
+        rules.append(Rule("tariff", "is not a tariff of the closing", ~pl.col("tariff").is_in(known), known=known))
+    if study.cut_off:
+        reported, studied = pl.col("report_date"), pl.col("status").is_in(study.events)
+        rules.append(Rule("report_date", "is empty, though the row has the event", reported.is_null() & studied))
+        rules.append(Rule("report_date", f"is after --reported-by, {study.cut_off}", reported > study.cut_off))
+    for raw in sheet.batches(fields=list(dict.fromkeys([*sheet.ours.values(), *own.values()]))):
+        records = with_statuses(typed(sheet, raw, layout, log))
+        validate(records, HISTORY_COLUMNS, rules, log, findings)
+        if log:
+            continue
+        to_event = pl.when(pl.col("status") != "in_force").then("event_duration")
+        yield records.select(FILE, ROW, *(column.name for column in HISTORY_COLUMNS)).with_columns(
+            *(as_text(raw[field]).alias(name) for name, field in own.items()),
+            duration=pl.coalesce(to_event, "duration") / study.per_year
+            if "duration" in needed
+            else pl.lit(None, pl.Float64),
+            sex=pl.col("sex").fill_null(pl.lit(study.sex, SEX)),
+        )
+
+
+def _needed(study: Study, keys: Sequence[str], sheet: Sheet) -> list[str]:
+    """The columns that this study cannot do without, of those that the file has."""
+    has, log = set(sheet.ours), FaultLog()
+    dated = "exit_date" in has or "duration" not in has
+    wanted = {"exit_date or duration": "to know when observation ends", "status": "to know why a spell ends"}
+    if dated or any(study.period) or {"year", "issue_year"} & set(keys) or has & {"start_date", "birth_date"}:
+        wanted["issue_date"] = "to count anniversaries and calendar years"
+    if "age" in keys or study.ages:
+        wanted["entry_age or birth_date"] = "for the age"
+        if len(set(filter(None, (study.tariffs or {}).values()))) > 1:
+            wanted["tariff"] = "since the basis's tariffs count ages in different ways"
+    if "sex" in keys and not study.sex:
+        wanted["sex"] = "unless --sex gives it, or the study is not by sex"
+    if study.cut_off:
+        wanted |= dict.fromkeys(("exit_date", "report_date"), "for the delays")
+    needed: list[str] = [
+        name for name in ("amount", "policy_id", "tariff") if name in has and (name != "tariff" or study.tariffs)
+    ]
+    for names, why in wanted.items():
+        found = [name for name in names.split(" or ") if name in has]
+        if not found:
+            log.add(sheet.name, f"the column {names} is missing, which is needed {why}")
+        needed += [name for name in found[:1] if name not in ("status", "exit_date", "report_date")]
+    log.refuse_if_any()
+    return needed
+
+
+def _own_fields(study: Study, keys: Sequence[str], sheet: Sheet) -> dict[str, str]:
+    ours, fields = {column.name for column in HISTORY_COLUMNS}, {}
+    others = {plain(name): field for name, field in sheet.others.items()}
+    for name in (name for name in keys if name not in CLOCKS and name != "sex"):
+        if name in ours and (name in sheet.ours or name not in study.by):
+            continue
+        field = others.get(plain(name))
+        if field is None or not is_scalar(sheet.dtypes.get(field, pl.String())):
+            hint = did_you_mean(name, [*CLOCKS, *sheet.ours, *sheet.others])
+            raise refusal(sheet.name, f"has no column {name} to group by{hint}")
+        fields[name] = field
+    return fields
