@@ -37,7 +37,7 @@ def two_threads(folder):
 
 
 def scale(folder):
-    """The demo's mix as it is, and reshaped. No sub-portfolio may mix businesses, so the huge one is all individual."""
+    """The demo's mix as it is, and reshaped. The huge one holds only simple individual covers, as the rules ask."""
     for shape in ("the demo's mix", "one huge sub-portfolio", "a thousand sub-portfolios", "random order"):
         (small, _), (large, memory) = (run(_reshaped(folder, shape, n * MILLION)) for n in (1, 10))
         figure = f"{large:.1f} s, {large / small:.1f} times one million, {memory:.2f} GiB"
@@ -99,18 +99,18 @@ def _reshaped(folder, shape, policies):
     settings = (
         (demo / "closing.toml")
         .read_text()
-        .rpartition("[held]")[0]
+        .partition("\n[surplus]")[0]
         .replace('policies = "policies"', 'policies = "policies.parquet"')
     )
     if shape == "one huge sub-portfolio":
-        individual = covers.filter(~pl.col("sub_portfolio").str.starts_with("BVG"))
+        individual = covers.filter(~pl.col("sub_portfolio").str.contains("^BVG|guarantee"))
         covers = individual.sample(covers.height, with_replacement=True, seed=1).sort("tariff")
         covers = covers.with_columns(policy_id=pl.int_range(pl.len()).cast(pl.String), sub_portfolio=pl.lit("all"))
         settings += '[merged]\nall = "A benchmark."\n'
     else:
         covers = covers.sample(fraction=1, shuffle=True, seed=1)
     if shape == "a thousand sub-portfolios":
-        covers = covers.with_columns(sub_portfolio=pl.format("{} {}", "sub_portfolio", pl.int_range(pl.len()) % 63))
+        covers = covers.with_columns(sub_portfolio=pl.format("{} {}", "sub_portfolio", pl.int_range(pl.len()) % 59))
     covers.write_parquet(closing / "policies.parquet")
     (closing / "closing.toml").write_text(settings)
     return closing

@@ -12,7 +12,7 @@ def ten_million_records(folder):
     """Ten years of observation, with policy ids to check; every tenth policy has a second spell."""
     draw, size, end = np.random.default_rng(1), 9_000_000, (date(2024, 12, 31) - date(1970, 1, 1)).days
     issued = end - draw.integers(0, 11_000, size)
-    left = issued + draw.exponential(9000, size).astype(int)
+    left = issued + draw.integers(0, 20_000, size)
     days = {"birth_date": issued - draw.integers(7000, 22_000, size), "issue_date": issued, "exit_date": left}
     first = pl.DataFrame(days).select(
         pl.all().cast(pl.Date),

@@ -15,7 +15,7 @@ EXPERIENCE_COLUMNS = (
     Column("age", "rate", required=True, aliases=("x", "alter")),
     Column("year", "whole", aliases=("jahr", "année", "calendar_year")),
     Column("rate", "rate", aliases=("q", "qx", "raw", "taux")),
-    Column("weight", "rate", aliases=("gewicht", "poids")),
+    Column("weight", "amount", aliases=("gewicht", "poids")),
     Column("mx", "rate", aliases=("central_rate",)),
     Column("deaths", "amount", aliases=("d", "events", "todesfälle", "décès")),
     Column("exposure", "amount", aliases=("ec", "central_exposure")),

@@ -69,6 +69,12 @@ def test_bad_rates_are_refused(tmp_path, rows, message):
     assert message in refused("study", "graduate", tmp_path / "raw.csv", "--smoothing", 100)
 
 
+def test_a_weight_with_a_thousands_mark_is_read_as_written(tmp_path):
+    (tmp_path / "raw.csv").write_text('age,rate,weight\n1,0.1,"1,500"\n2,0.5,500\n')
+    table = printed("study", "graduate", tmp_path / "raw.csv", "--order", 1, "--smoothing", 1e15)
+    assert table["rate"].to_list() == pytest.approx([0.2, 0.2])
+
+
 def test_the_published_lee_carter_errors():
     done = invoke("study", "trend", shared("experience/CHE_mort.csv"), "--years", "1950-1999", "--json")
     men = json.loads(done.stdout)[0]
