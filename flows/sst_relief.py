@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,8 @@ from suffisa.schemas.sst import read_cash_flows, read_curves
 class CashFlows:
     table: pl.DataFrame
     day: date
+    moved: bool = field(default=False, kw_only=True)
+    """Whether the cash flows belong to another date than `day`."""
     notes: list[str]
 
 
@@ -73,7 +75,9 @@ def from_run(path: Path, day: date | None, exclude: Sequence[str], with_bvg: boo
     )
     notes = [f"Covers that count: {rows:,} of {run.accepted.totals['rows']:,}."]
     notes += [f"Sub-portfolios left out: {', '.join(sorted(out))}."] if out else []
-    return CashFlows(table, day or closing.valuation_date, notes)
+    moved = day is not None and abs((day - closing.valuation_date).days) > 1
+    notes += [f"This is a what-if: the run's cash flows start on {closing.valuation_date}, not on {day}."] * moved
+    return CashFlows(table, day or closing.valuation_date, notes, moved=moved)
 
 
 def relief(
@@ -95,7 +99,7 @@ def relief(
         f"This is a what-if: the circular covers reference dates from 2013 to 2015, and not {flows.day}."
     ] * what_if
     return {
-        **{"date": str(flows.day), "what_if": what_if, "relief": total, "currencies": rows},
+        **{"date": str(flows.day), "what_if": what_if or flows.moved, "relief": total, "currencies": rows},
         **{
             "without_relief": sst_relief.standing(capital, target),
             "with_relief": sst_relief.standing(capital + total, target),

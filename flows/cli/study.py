@@ -110,7 +110,7 @@ def compare(
         if (factor := whole["factor"][0]) is None:
             raise refusal(f"bases.{assumption.name}", "expects no event in this history; see `suffisa study exposure`")
         if table_file:
-            steps.derived_table(assumption, factor).write_csv(table_file)
+            steps.derived_table(assumption, factor, found).write_csv(table_file)
         if chart_file:
             chart_file.write_text(steps.chart_of(groups, asked.by), encoding="utf-8")
     _show(groups, found)

@@ -154,5 +154,6 @@ def ratios(title: str, names: Sequence[str], intervals: Sequence[tuple[float, ..
             )
         if n % every == every // 2:
             plot.shapes.append(_text(x, HEIGHT - 8, printable(name)[:20], "middle"))
-    plot.name(printable(title), f'<circle cx="8" r="3" fill="{FILLS[0]}"/>')
+    for name, colour in ((printable(title)[:50], FILLS[0]), ("significant", "#b07d12")):
+        plot.name(name, f'<circle cx="8" r="3" fill="{colour}"/>')
     return plot.svg()

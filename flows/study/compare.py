@@ -11,12 +11,12 @@ from suffisa.flows.report import charts
 from suffisa.flows.study.count import Experience, count, in_order
 from suffisa.flows.study.records import Study
 from suffisa.schemas.columns import SEX
-from suffisa.schemas.faults import did_you_mean, printable, refusal
+from suffisa.schemas.faults import FaultLog, did_you_mean, printable, refusal
 from suffisa.schemas.fields import MOST_YEARS
 from suffisa.schemas.history import FileLayout
 from suffisa.schemas.inputs import Inputs
 from suffisa.schemas.rules import Rule
-from suffisa.schemas.tables import Floats, Table
+from suffisa.schemas.tables import Floats, Integers, Table
 from suffisa.schemas.tariffs import Basis
 
 MOST_CHARTED = 300
@@ -79,18 +79,27 @@ def observed_for(study: Study, assumption: Assumption) -> Experience:
     found = count(replace(study, tariffs=tariffs, rules=rules), [*study.by, *keys])
     if assumption.factor_key:
         parts = found.cells.partition_by("risk_class")
-        found.cells = pl.concat(part.with_columns(expected_rate=_table_rates(assumption, part)) for part in parts)
+        found.cells = pl.concat(
+            part.with_columns(expected_rate=_table_rates(assumption, part, found.findings)) for part in parts
+        )
     else:
         rates = by_year(getattr(assumption.basis, assumption.key), 3 * MOST_YEARS + 1)
         found.cells = found.cells.with_columns(expected_rate=rates[found.cells["policy_year"].to_numpy() - 1])
     return found
 
 
-def _table_rates(assumption: Assumption, cells: pl.DataFrame) -> Floats:
+def _table_years(cells: pl.DataFrame) -> Integers:
+    return np.asarray(cells["issue_year"] + cells["policy_year"] - 1)
+
+
+def _table_rates(assumption: Assumption, cells: pl.DataFrame, findings: FaultLog) -> Floats:
     """As the projection reads them: at age x + k, duration k and the year of issue + k."""
     table, factor = assumption.table(cells["risk_class"][0])
     sex, age, k = cells["sex"].to_physical().to_numpy(), cells["age"].to_numpy(), cells["policy_year"].to_numpy() - 1
-    years, year = np.unique(cells["issue_year"].to_numpy() + k if table.is_generational else 0 * k, return_inverse=True)
+    years, year = np.unique(_table_years(cells) if table.is_generational else 0 * k, return_inverse=True)
+    if table.trend is None and table.is_generational and years[0] < table.first_year:
+        cause = f"starts in {table.first_year}, whose rates stand in for the history's years from {years[0]} on"
+        findings.add(f"bases.{assumption.name}.{assumption.key}", cause)
     rates = table_in(table, years)
     plain = rates[sex, np.minimum(k, rates.shape[1] - 1), year, np.clip(age, 0, np.maximum(table.last_ages[sex], 0))]
     if np.isnan(plain).any():
@@ -126,7 +135,10 @@ def verdict(assumption: Assumption, whole: pl.DataFrame, confidence: float, with
         *(f"    {line}" for line in _settings(assumption, found["factor"])),
     ]
     if with_table:
-        lines.append(f"Or name the new table in their place, with {assumption.factor_key} = 1: it holds both factors.")
+        lines.append(
+            f"Or name the new table as bases.{assumption.name}.{assumption.key}; it holds both factors, so set:"
+        )
+        lines += [f"    {line}" for line in _settings(assumption, found["factor"], with_table=True)]
     return "\n".join(map(printable, lines))
 
 
@@ -135,27 +147,35 @@ def chart_of(groups: pl.DataFrame, by: tuple[str, ...]) -> str:
     if shown.height > MOST_CHARTED:
         raise refusal("--chart", f"shows at most {MOST_CHARTED} groups, and --by gives {shown.height}")
     names = [" ".join("–" if row[key] is None else str(row[key]) for key in by) for row in shown.iter_rows(named=True)]
-    title = f"Actual / expected{' by ' if by else ''}{', '.join(by).replace('_', ' ')}, with its interval"
+    title = f"Actual / expected{' by ' if by else ''}{', '.join(by).replace('_', ' ')}"
     return charts.standalone(charts.ratios(title, names, shown.select("lower", "ratio", "upper").rows()))
 
 
-def _settings(assumption: Assumption, factor: float) -> list[str]:
+def _settings(assumption: Assumption, factor: float, with_table: bool = False) -> list[str]:
     """The lines of closing.toml that apply the factor."""
     basis, key = assumption.basis, assumption.factor_key
     if key is None:
         rates = ", ".join(f"{min(rate * factor, 1):.6g}" for rate in getattr(basis, assumption.key))
         return [f"bases.{assumption.name}.{assumption.key} = [{rates}]"]
-    own = {f".classes.{name}": getattr(risk_class, key) for name, risk_class in basis.classes.items()}
-    factors = {"": getattr(basis, key)} | {place: value for place, value in own.items() if value is not None}
-    return [f"bases.{assumption.name}{place}.{key} = {value * factor:.4f}" for place, value in factors.items()]
+    own = getattr(basis, key)
+    factors = {"": 1 if with_table else own * factor}
+    for name, risk_class in basis.classes.items():
+        on_new_table = with_table and getattr(risk_class, assumption.key) is None
+        if getattr(risk_class, key) is not None or (with_table and not on_new_table):
+            factors[f".classes.{name}"] = getattr(basis.of_class(name), key) * (1 / own if on_new_table else factor)
+    return [f"bases.{assumption.name}{place}.{key} = {value:.4f}" for place, value in factors.items()]
 
 
-def derived_table(assumption: Assumption, factor: float) -> pl.DataFrame:
+def derived_table(assumption: Assumption, factor: float, found: Experience) -> pl.DataFrame:
     """The basis's table times its own factor and this one, with a trend written out by year."""
     if assumption.factor_key is None:
         raise refusal("--table", f"a basis holds {assumption.key} as a list, which is printed, and not as a table")
     table, own_factor = assumption.table()
-    years = assumption.inputs.closing.valuation_date.year + np.arange(-1, MOST_YEARS if table.is_generational else 0)
+    if own_factor * factor == 0:
+        raise refusal("--table", "would hold nothing but zeros")
+    years = np.array([assumption.inputs.closing.valuation_date.year - 1])
+    if table.is_generational:
+        years = np.arange(min(years[0], _table_years(found.cells).min()), years[0] + MOST_YEARS + 1)
     plain = table_in(table, years)
     sex, duration, year, age = np.nonzero(~np.isnan(plain))
     rates = np.where(plain == 1, 1, np.minimum(plain * own_factor * factor, 1))[sex, duration, year, age]

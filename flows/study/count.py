@@ -13,8 +13,8 @@ import polars as pl
 from suffisa.engine.clock import AGE_BASES, month_number, months_and_days
 from suffisa.engine.study.delays import delay_factors, share_reported
 from suffisa.engine.study.exposure import Period, Spells, ages_at_issue, pieces_of, spells_of
-from suffisa.flows.study.overlaps import Overlaps
 from suffisa.flows.study.records import CLOCKS, Study, batches, open_history
+from suffisa.flows.study.whole_checks import Overlaps, extent_of, warn_of_a_quiet_end
 from suffisa.schemas.faults import FaultLog, refusal
 from suffisa.schemas.files import Locator
 
@@ -40,7 +40,7 @@ def count(study: Study, keys: Sequence[str]) -> Experience:
     keys = list(dict.fromkeys([*keys, *(["year"] if study.cut_off else [])]))
     found, log, locator = Experience(), FaultLog(study.keep_all), Locator(study.history.parent)
     parts: list[pl.DataFrame] = []
-    reports, overlaps = [], Overlaps()
+    reports, extents, overlaps = [], [], Overlaps()
     with tempfile.TemporaryDirectory() as work:
         sheets, layout = open_history(study, locator, Path(work), log)
         if (with_amounts := [sheet.name for sheet in sheets if "amount" in sheet.ours]) and len(with_amounts) < len(
@@ -50,6 +50,7 @@ def count(study: Study, keys: Sequence[str]) -> Experience:
         for sheet in sheets:
             with log.collecting():
                 for records in batches(study, keys, sheet, layout, log, found.findings):
+                    extents.append(extent_of(records, study))
                     overlaps.note(records, spells_of(records, (), Period()))
                     records = _of_studied_tariffs(study, records, found)
                     spells = spells_of(records, study.events, study.period)
@@ -62,6 +63,7 @@ def count(study: Study, keys: Sequence[str]) -> Experience:
     locator.refuse_if_changed()
     if not found.records[COUNTED]:
         raise refusal(study.history.name, f"has no record to count: {account_of(found)}")
+    warn_of_a_quiet_end(pl.concat(extents), study, found.findings)
     found.has_amounts, cells = bool(with_amounts), _summed(pl.concat(parts), keys)
     found.factors = _factors(study, pl.concat(reports), cells) if study.cut_off else {}
     factor = pl.col("year").replace_strict(found.factors, return_dtype=pl.Float64) if study.cut_off else pl.lit(1.0)

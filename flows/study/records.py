@@ -73,6 +73,8 @@ def batches(
     """Checked records, with durations in years. After the first fault the rest is only checked."""
     needed, own = _needed(study, keys, sheet), _own_fields(study, keys, sheet)
     rules = [*history_rules(needed, "exit_date" in sheet.ours, study.period.last, study.per_year), *study.rules]
+    if "termyears" in map(plain, sheet.others):
+        findings.add(sheet.name, "term_years is not read: a cover that has expired needs an exit date")
     if study.sex:
         rules.append(Rule("sex", f"is not {study.sex}, which --sex gives", pl.col("sex") != study.sex))
     if study.tariffs is not None:

@@ -78,6 +78,8 @@ def even_ages(rows: pl.DataFrame, tell: Tell) -> Floats:
     even = len(ages) < 2 or np.allclose(steps, steps[0], rtol=1e-6)
     if not (even or whole) or (len(ages) if even else np.ptp(ages)) > MOST_POINTS:
         raise refusal(rows[FILE][0], f"needs whole or evenly spaced ages, and at most {MOST_POINTS:,}")
+    if even and whole and (steps > 1).any():
+        tell(f"Warning: the ages go in steps of {steps[0]:g}. For a closing, add the others with a weight of 0.")
     if even:
         return ages
     every = np.arange(ages[0], ages[-1] + 1)
@@ -95,5 +97,5 @@ def up_to(last_age: int | None, ages: Floats, rates: Floats) -> tuple[Floats, Fl
     if last_age is None:
         return ages, rates
     if last_age <= ages[-1] or ages[0] % 1 or (np.diff(ages) != 1).any():
-        raise NoFit(f"cannot be extended to {last_age}: it needs every whole age, up to a lower one")
+        raise NoFit(f"cannot be extended to {last_age}: its ages must go in steps of 1, and end below that")
     return np.arange(ages[0], last_age + 1), extended(rates, int(last_age - ages[-1]))

@@ -42,6 +42,8 @@ def fitted_trend(rows: pl.DataFrame, fitted: pl.DataFrame, model: str, tell: Tel
     ages, years = even_ages(fitted, tell), np.arange(first, rows["year"].to_numpy().max() + 1)
     if fitted["year"].n_unique() < FEWEST_YEARS or not (ages % 1 == 0).all():
         raise refusal(file, f"needs whole ages and at least {FEWEST_YEARS} years for a trend")
+    if fitted["year"].n_unique() <= last - first:
+        raise refusal(file, f"needs every year from {first} to {last} for a trend")
     past, rows = years <= last, rows.filter(pl.col("year") >= first)
     with fitting(file):
         if "deaths" in rows.columns:

@@ -113,7 +113,7 @@ def test_the_curve_command_with_par_rates(tmp_path):
     assert printed["maturity"].to_list() == list(range(1, 151))
     assert printed["rate"][:2].round(6).to_list() == [0.01, 0.030306]
     refused = suffisa(*flags, "--ufr", 3)
-    assert refused.returncode == 2 and "per cent" in refused.stderr
+    assert refused.returncode == 2 and "if 3% is meant, write 0.03" in refused.stderr
 
 
 def test_the_directives_real_estate_and_alternatives(tmp_path):

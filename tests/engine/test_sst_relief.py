@@ -66,6 +66,7 @@ def test_a_runs_old_business_without_bvg(command, tmp_path):
     expected = 100 * ((0.999 * 1.005**2) ** -0.5 - (1.01 * 1.015**2) ** -0.5)
     found = relief(command[0], tmp_path / "run", *command[2:])
     assert found["relief"] == pytest.approx(expected) and found["what_if"]
+    assert relief(command[0], tmp_path / "run", *command[2:], "--date", "2014-01-01")["what_if"]
     assert relief(command[0], tmp_path / "run", *command[2:], "--with-bvg")["relief"] == pytest.approx(2 * expected)
 
 

@@ -126,6 +126,35 @@ def test_late_reports_are_made_up_for(tmp_path):
     assert table["reported_events"].to_list() == [120, 120, 120, 118, 90] and table["events"].to_list() == [120] * 5
 
 
+def test_a_life_dies_once(tmp_path):
+    rows = "1,40,2016-01-01,,2018-06-01,death\n1,40,2016-01-01,2019-01-01,2020-01-05,death"
+    history = written(tmp_path, "policy_id,entry_age,issue_date,start_date,exit_date,status\n" + rows)
+    assert "after its death" in refused("study", "exposure", history)
+
+
+@pytest.mark.parametrize(("last_day", "warns"), [("2020-12-31", False), ("2022-12-31", True)])
+def test_observation_past_the_end_of_the_data_warns(tmp_path, last_day, warns):
+    rows = "".join(f"{month},M,1980-01-01,2016-01-01,2020-{month:02}-15,death\n" for month in range(1, 13))
+    done = invoke("study", "exposure", written(tmp_path, HEADER + rows), "--to", last_day)
+    assert ("has no event after 2020-12-15" in done.stderr) == warns
+
+
+def test_the_new_table_with_its_printed_factors_expects_what_was_observed(tmp_path):
+    classes = {"smoker": {"mortality_factor": 3}, "miner": {"mortality": "heavy"}}
+    tables = {"q": flat(0.01, trend=0.03), "heavy": flat(0.05)}
+    basis = {"mortality_factor": 2, "classes": classes}
+    closing = write_closing(tmp_path / "closing", simple_closing("term", basis=basis), [cover(term_years=9)], tables)
+    rows = "".join(f"2005-03-01,40,9,death,{name}\n" for name in ("", *classes))
+    history = written(tmp_path, "issue_date,entry_age,duration,status,risk_class\n" + rows)
+    line = ("study", "compare", history, closing, "--sex", "F", "--full-credibility", 1)
+    advice = invoke(*line, "--table", tmp_path / "own.csv").stderr.partition("so set:")[2]
+    own, smoker, miner = (float(setting.partition("=")[2]) for setting in advice.strip().splitlines())
+    classes = {"smoker": {"mortality_factor": smoker}, "miner": {"mortality": "heavy", "mortality_factor": miner}}
+    basis = {"mortality_factor": own, "classes": classes}
+    write_closing(closing, simple_closing("term", basis=basis), [cover(term_years=9)], tables | {"q": "../own.csv"})
+    assert printed(*line)["expected"][0] == pytest.approx(3, abs=2e-4)
+
+
 def constant_closing(folder, **basis):
     return write_closing(
         folder / "closing", simple_closing("term", basis=basis), [cover(term_years=10)], {"q": flat(0.01)}
@@ -175,7 +204,7 @@ def test_deaths_at_80_per_cent_are_found_and_the_table_runs_in_a_closing(tmp_pat
     found = printed(*line, "--table", closing / "own.csv").row(0, named=True)
     assert 0.77 < found["lower"] < 0.8 < found["upper"] < 0.83 and found["significant"] and found["credibility"] == 1
     by_age = printed(*line, "--by", "age", "--chart", tmp_path / "chart.svg")
-    assert len(ElementTree.parse(tmp_path / "chart.svg").findall("{*}circle")) == by_age.height == 44
+    assert len(ElementTree.parse(tmp_path / "chart.svg").findall("{*}circle")) == 44 and by_age.height == 44
 
     def provision(old, new):
         edit(closing / "closing.toml", old, new)
