@@ -9,7 +9,7 @@ from benchmarks.measure import command, show
 
 
 def ten_million_records(folder):
-    """Ten years of observation, with policy ids to check; every tenth policy has a second spell."""
+    """Ten years of observation, with policy ids to check; a million paid-up policies have a second spell."""
     draw, size, end = np.random.default_rng(1), 9_000_000, (date(2024, 12, 31) - date(1970, 1, 1)).days
     issued = end - draw.integers(0, 11_000, size)
     left = issued + draw.integers(0, 20_000, size)
@@ -21,7 +21,7 @@ def ten_million_records(folder):
         status=pl.Series(["death", "lapse", "paid_up"])[draw.integers(0, 3, size)],
         amount=draw.lognormal(11, 1, size),
     )
-    second = first.head(1_000_000).with_columns(start_date="exit_date", exit_date=None, status=pl.lit("in_force"))
+    second = first.filter(status="paid_up").head(1_000_000).with_columns(start_date="exit_date", exit_date=None, status=pl.lit("in_force"))
     pl.concat([first, second], how="diagonal_relaxed").write_parquet(folder / "history.parquet")
     period = ("--from", "2015-01-01", "--to", "2024-12-31")
     seconds, memory = command(
