@@ -21,7 +21,11 @@ def ten_million_records(folder):
         status=pl.Series(["death", "lapse", "paid_up"])[draw.integers(0, 3, size)],
         amount=draw.lognormal(11, 1, size),
     )
-    second = first.filter(status="paid_up").head(1_000_000).with_columns(start_date="exit_date", exit_date=None, status=pl.lit("in_force"))
+    second = (
+        first.filter(status="paid_up")
+        .head(1_000_000)
+        .with_columns(start_date="exit_date", exit_date=None, status=pl.lit("in_force"))
+    )
     pl.concat([first, second], how="diagonal_relaxed").write_parquet(folder / "history.parquet")
     period = ("--from", "2015-01-01", "--to", "2024-12-31")
     seconds, memory = command(
