@@ -86,7 +86,7 @@ def lapse_rates(job: Job, k: int) -> Any:
 
 
 @inlined
-def flows_at(job: Job, cover: Any, t: int) -> Any:
+def flows_at(job: Job, cover: Any, t: Any) -> Any:
     return job.cash_flows[cover.sub_portfolio, t // 12]
 
 

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from suffisa.engine.assumptions.rates import Adjustment, Rates
 from suffisa.engine.numerics.jit import WIDTH
-from suffisa.engine.products.annuity.kernel_months import IN_FORCE, STATE, Spouses, Work, project_annuities
+from suffisa.engine.products.annuity.kernel_months import Work, project_annuities
+from suffisa.engine.products.annuity.kernel_states import GRANTED, IN_FORCE, STATE, WORTH, Spouses
 from suffisa.engine.products.annuity.kernel_values import ANNIVERSARY, Options
 from suffisa.engine.products.annuity.terms import of_a_bonus_annuity
 from suffisa.engine.projection import lanes, paths
@@ -124,9 +125,16 @@ def project_pensions(cohort: Cohort, covers: Records, exits: Rates, is_bonus: bo
     tariff, options = cohort.terms.tariff, _options(cohort)
     table = cohort.tariff_table() if tariff.table else exits
     married, name = married_rates(cohort, table), "bonus annuity" if is_bonus else "annuity"
-    anniversaries = lanes.records(int(covers["years"].max()) + 2, ANNIVERSARY)
-    states, spare, surrender_values = lanes.records(1, STATE), np.empty((WIDTH, 1)), np.zeros(len(covers))
-    work = Work(paths.pricings(cohort), anniversaries, states, spare, surrender_values)
+    years = int(covers["years"].max()) + 2
+    work = Work(
+        paths.pricings(cohort),
+        anniversaries=lanes.records(years, ANNIVERSARY),
+        states=lanes.records(1, STATE),
+        granted=lanes.records(1, GRANTED),
+        worths=lanes.records(12 * years, WORTH),
+        death_rates=np.empty((WIDTH, 1)),
+        surrender_values=np.zeros(len(covers)),
+    )
 
     def on_the_basis(own: Records, spouses: Spouses, difference: int | None) -> Figures:
         def run(job: Job, turn: slice) -> None:
@@ -151,7 +159,7 @@ def project_pensions(cohort: Cohort, covers: Records, exits: Rates, is_bonus: bo
         (first_order,) = _with_spouses(cohort, covers, married, on_the_tariffs)
         carried_forward = cohort["count"] * cohort["premium_carry_forward"] * (not is_bonus)
         reserves = np.maximum(first_order - carried_forward, 0)
-    return Projected(provisions, cash_flows, reserves, surrender_values=surrender_values)
+    return Projected(provisions, cash_flows, reserves, surrender_values=work.surrender_values)
 
 
 def _with_spouses(
