@@ -1,7 +1,8 @@
 """Rules on typed rows, run as a Pandera schema."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import pandera.polars as pandera
 import polars as pl
@@ -52,13 +53,24 @@ def validate(
     """Run the Pandera schema, and log the rows of each check that fails; in `findings` if it only warns.
 
     A check tells Pandera only whether it holds: Pandera's own lists of failures take far more time and memory.
+    The first check evaluates all rules in one query, in which they share their terms.
     """
     conditions = [_on_readable_cells(rule, frame) for rule in rules]
-    checks: dict[str, list[pandera.Check]] = {column.name: [] for column in columns}
+
+    @cache
+    def are_broken() -> tuple[bool, ...]:
+        verdicts = frame.lazy().select(broken.any().alias(str(number)) for number, broken in enumerate(conditions))
+        return verdicts.collect(engine="in-memory").row(0)
+
+    def check(number: int) -> pandera.Check:
+        return pandera.Check(lambda _: not are_broken()[number], name=str(number), error=rules[number].cause)
+
+    dtypes = {column.name: column.dtype for column in columns}
+    checks: dict[str, list[pandera.Check]] = {}
     for number, rule in enumerate(rules):
-        checks[rule.column].append(pandera.Check(_never(conditions[number]), name=str(number), error=rule.cause))
+        checks.setdefault(rule.column, []).append(check(number))
     schema = pandera.DataFrameSchema(
-        {column.name: pandera.Column(column.dtype, checks[column.name], nullable=True) for column in columns}
+        {name: pandera.Column(dtypes[name], own, nullable=True) for name, own in checks.items()}
     )
     try:
         # The environment can switch Pandera off, or limit it to types.
@@ -76,10 +88,6 @@ def _on_readable_cells(rule: Rule, frame: pl.DataFrame) -> pl.Expr:
     markers = [unread_marker(name) for name in {rule.column, *rule.broken.meta.root_names()}]
     unread = [pl.col(marker).fill_null(False) for marker in markers if marker in frame.columns]
     return rule.broken & ~pl.any_horizontal(unread) if unread else rule.broken
-
-
-def _never(broken: pl.Expr) -> Callable[[pandera.PolarsData], bool]:
-    return lambda data: not data.lazyframe.select(broken.any()).collect().item()
 
 
 def _log_rows(frame: pl.DataFrame, rule: Rule, broken: pl.Expr, log: FaultLog) -> None:

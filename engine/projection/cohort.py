@@ -20,7 +20,7 @@ from suffisa.engine.projection.valuation import Valuation
 from suffisa.schemas.arrays import Floats, Integers, Records
 from suffisa.schemas.exports.keys import Hashes, key_hashes
 
-_STRETCH = 2048
+_STRETCH = 4096
 
 
 @dataclass
@@ -54,7 +54,8 @@ class Batch:
         if name not in self:
             return np.broadcast_to(self._defaults[name], len(self))
         if name not in self._arrays:
-            self._arrays[name] = self.frame[name].to_physical().fill_null(strategy="zero").to_numpy()
+            cells = self.frame[name].to_physical()
+            self._arrays[name] = (cells.fill_null(strategy="zero") if cells.has_nulls() else cells).to_numpy()
         return self._arrays[name]
 
     @cached_property
@@ -63,11 +64,32 @@ class Batch:
         return key_hashes(self.frame)
 
 
-def _taken(values: Any, places: Integers) -> NDArray[Any]:
-    """A figure that is the same for all stays one figure in memory."""
-    if np.ndim(values) == 0 or values.strides == (0,):
-        return np.broadcast_to(np.ravel(values[:1] if np.ndim(values) else values), len(places))
-    return np.asarray(values.take(places, mode="clip"))  # Faster than testing each place.
+def _is_constant(values: Any) -> bool:
+    """A figure that is the same for all is one figure in memory."""
+    return bool(np.ndim(values) == 0 or values.strides == (0,))
+
+
+def _taken(values: NDArray[Any], places: Integers) -> NDArray[Any]:
+    if _is_constant(values):
+        return np.broadcast_to(values[:1], len(places))
+    return values.take(places, mode="clip")  # Faster than testing each place.
+
+
+def _records(record: np.dtype[Any], fields: Mapping[str, Any], order: Integers) -> Records:
+    """A stretch at a time is filled in the processor's cache, and its records then go to their places whole."""
+    records, stretch, places = np.empty(len(order), record), np.empty(_STRETCH, record), np.empty_like(order)
+    places[order], whole, varying = np.arange(len(order)), np.dtype((np.void, record.itemsize)), {}
+    for name, values in fields.items():
+        if _is_constant(values):
+            stretch[name] = values[0] if np.ndim(values) else values
+        else:
+            varying[name] = values
+    for start in range(0, len(order), _STRETCH):
+        rows, stretch = slice(start, start + _STRETCH), stretch[: len(order) - start]
+        for name, values in varying.items():
+            stretch[name] = values[rows]
+        records.view(whole).put(places[rows], stretch.view(whole), mode="clip")
+    return records
 
 
 @dataclass
@@ -103,13 +125,20 @@ class Cohort:
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._columns:
-            self._columns[name] = _taken(self.batch[name], self.rows)
+            values = self.batch[name]
+            self._columns[name] = values.view() if self._is_the_batch else _taken(values, self.rows)
             self._columns[name].flags.writeable = False
         return self._columns[name]
 
     def reorder(self, order: Integers) -> None:
         self.rows = self.rows.take(order)
         self._columns = {}
+        vars(self).pop("_is_the_batch", None)
+
+    @cached_property
+    def _is_the_batch(self) -> bool:
+        """Whether it has all rows in their order, so that no column need be copied."""
+        return len(self.rows) == len(self.batch) and bool((self.rows[1:] > self.rows[:-1]).all())
 
     @cached_property
     def sub_portfolios(self) -> Integers:
@@ -150,19 +179,12 @@ class Cohort:
 
     def in_order(self, record: np.dtype[Any], order: Integers, **own: Any) -> Records:
         """The covers as records in this order. A field is filled from `own`, or else from the column of its name."""
-        self.reorder(order)
         local = np.zeros(self.sub_portfolios[-1] + 1, np.int32)
         local[self.sub_portfolios] = np.arange(len(self.sub_portfolios))
-        fields = {name: _taken(values, order) for name, values in own.items()}
-        fields["sub_portfolio"] = local.take(self["sub_portfolio"])
+        fields = own | {"sub_portfolio": local.take(self["sub_portfolio"]) if local.any() else 0}
         fields |= {name: self[name] for name in record.names or () if name not in fields}
-        covers = np.empty(len(order), record)
-        # A stretch at a time, so that its records stay in the processor's cache until all their fields are filled.
-        for start in range(0, len(order), _STRETCH):
-            stretch = covers[start : start + _STRETCH]
-            for name, values in fields.items():
-                stretch[name] = values[start : start + _STRETCH]
-        return as_records(covers)
+        self.reorder(order)
+        return as_records(_records(record, fields, order))
 
     def steps(self) -> Records:
         return best_estimate_steps(self.terms.basis, self.stresses, self.valuation.closing.timing)

@@ -133,7 +133,7 @@ class Validator:
             inputs += ["birth_date", "counted_from", *["second_birth_date"] * ("second_birth_date" in present)]
             kept += dict.fromkeys(["cell", *DERIVED, *SECOND_LIFE, *inputs, *(OWN + name for name in self.own_columns)])
         with path.open("wb") as file:
-            frame.select(kept).write_ipc(file)
+            frame.select(kept).write_ipc(file, record_batch_size=BATCH_ROWS)
         return checked
 
     def _currencies(self, frame: pl.DataFrame) -> set[tuple[int, str]]:

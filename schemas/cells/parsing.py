@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from uuid import UUID
 
+import numpy as np
 import polars as pl
 
 from suffisa.schemas.cells import dates, numbers
@@ -81,9 +82,16 @@ def as_text(cells: pl.Series) -> pl.Series:
         return cells.cast(pl.String).str.replace(r"\.0+$", "")
     if cells.dtype.is_integer():
         return cells.cast(pl.String)
-    text = cells.cast(pl.String).str.strip_chars(_SPACES)
+    text = cells.cast(pl.String)
+    text = text.str.strip_chars(_SPACES) if _may_have_spaces(text) else text
     empty = text.str.len_bytes() == 0
     return text.set(empty.fill_null(False), None) if empty.any() else text
+
+
+def _may_have_spaces(text: pl.Series) -> bool:
+    """Whether any byte is not a visible one of ASCII. Looking takes a fifth of the time of stripping."""
+    letters = np.frombuffer(text.to_arrow(compat_level=pl.CompatLevel.oldest()).buffers()[-1] or b"", np.int8)
+    return bool(letters.min(initial=ord("!")) < ord("!"))
 
 
 def as_uuids(cells: pl.Series) -> pl.Series:
