@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from filelock import FileLock
 from numba.core import caching
 from platformdirs import user_cache_path
 
@@ -70,6 +69,8 @@ class _Files(caching.IndexDataCacheFile):  # type: ignore[misc]
     """Each file of code holds its own key, with its kind of processor, so no index can lead to another's code."""
 
     def save(self, key: Any, data: Any) -> None:
+        from filelock import FileLock  # Most runs save nothing, and need not load it.
+
         with suppress(OSError), FileLock(f"{self._index_path}.lock", timeout=_LOCK_SECONDS):
             super().save(key, (key, data))
 

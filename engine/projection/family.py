@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from importlib import import_module
+from typing import Protocol, cast
 
 from suffisa.engine.contracts.catalogue import Catalogue
 from suffisa.engine.contracts.product import Product, Terms
@@ -25,13 +26,20 @@ class Formulas(Protocol):
 
 @dataclass(frozen=True)
 class Family:
+    """Its two readings are loaded only if a closing uses them."""
+
+    package: str
     products: tuple[Product, ...]
-    formulas: Formulas
-    project: Callable[[Cohort], Projected]
-    """The way into its kernel."""
     columns: tuple[Column, ...] = ()
     rules: Callable[[Catalogue], list[Rule]] = lambda catalogue: []
     objections: Callable[[Terms], list[str]] = lambda terms: []
     """What is wrong with a tariff and its basis, beyond a missing key."""
     joins_tariffs: bool = False
     """Whether its kernel takes tariffs together that differ only in their technical rate and loadings."""
+
+    @property
+    def formulas(self) -> Formulas:
+        return cast(Formulas, import_module(f"{self.package}.formulas"))
+
+    def project(self, cohort: Cohort) -> Projected:
+        return cast(Projected, import_module(f"{self.package}.kernel").project(cohort))

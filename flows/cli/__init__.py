@@ -11,6 +11,7 @@ import typer
 
 from suffisa.flows.cli import audit, closing, illustrations, review, setup, sst, study, study_tables, table, tariff
 from suffisa.flows.cli.listing import Listing
+from suffisa.flows.runtime.memory import reuse_within_steps
 
 app = typer.Typer(
     cls=Listing,
@@ -49,10 +50,17 @@ def _write_any_letter() -> None:
             stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
 
 
-def main() -> None:
-    _write_any_letter()
+def _tune_the_process() -> None:
     # The libraries make millions of objects as they load, and nearly no garbage.
     gc.set_threshold(100_000, 50, 50)
+    # Our matrices are small, and idle threads of BLAS would spin on the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    reuse_within_steps()
+
+
+def main() -> None:
+    _write_any_letter()
+    _tune_the_process()
     # A scheduler's polite stop should clean up as Ctrl-C does.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

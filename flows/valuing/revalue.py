@@ -18,7 +18,6 @@ from suffisa.engine.assumptions.steps import HORIZON_YEARS
 from suffisa.engine.contracts.catalogue import Catalogue
 from suffisa.engine.numerics.sums import as_amounts, sums_by
 from suffisa.engine.products.batches import cohorts, project_batch, provision_sums
-from suffisa.engine.products.guaranteed.kernel import by_draw
 from suffisa.engine.projection.lanes import CASH_FLOWS
 from suffisa.engine.projection.valuation import Valuation, reaches
 from suffisa.flows.portfolio.row_checks import Checked
@@ -65,6 +64,8 @@ class _Work:
         return present, sums_by(random_risk.moments(batch, valuation), batch["sub_portfolio"], len(present))
 
     def guarantees(self, task: tuple[Checked, Draws]) -> Sums:
+        from suffisa.engine.products.guaranteed.kernel import by_draw  # As any family's kernel, only if it is used.
+
         checked, draws = task
         present, batch = assigned_batch(checked, self.catalogue, self.assignment)
         valuation = Valuation(self.catalogue, self.returns, [Scenario(BEST_ESTIMATE)])

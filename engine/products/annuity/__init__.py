@@ -3,9 +3,7 @@
 The settlement values of a deferred annuity have a file of their own in each reading.
 """
 
-from suffisa.engine.products.annuity import formulas, kernel, terms
+from suffisa.engine.products.annuity import terms
 from suffisa.engine.projection.family import Family
 
-FAMILY = Family(
-    terms.PRODUCTS, formulas, kernel.project, terms.COLUMNS, terms.rules, terms.objections, joins_tariffs=True
-)
+FAMILY = Family(__name__, terms.PRODUCTS, terms.COLUMNS, terms.rules, terms.objections, joins_tariffs=True)

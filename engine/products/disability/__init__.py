@@ -1,6 +1,6 @@
 """Disability annuities in payment."""
 
-from suffisa.engine.products.disability import formulas, kernel, terms
+from suffisa.engine.products.disability import terms
 from suffisa.engine.projection.family import Family
 
-FAMILY = Family((terms.PRODUCT,), formulas, kernel.project, terms.COLUMNS, terms.rules, joins_tariffs=True)
+FAMILY = Family(__name__, (terms.PRODUCT,), terms.COLUMNS, terms.rules, joins_tariffs=True)

@@ -1,6 +1,6 @@
 """Terme fixe: the sum is paid at the end whether or not the insured lives, and premiums stop at death."""
 
-from suffisa.engine.products.fixed_term import formulas, kernel, terms
+from suffisa.engine.products.fixed_term import terms
 from suffisa.engine.projection.family import Family
 
-FAMILY = Family((terms.PRODUCT,), formulas, kernel.project)
+FAMILY = Family(__name__, (terms.PRODUCT,))

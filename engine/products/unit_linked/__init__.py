@@ -1,6 +1,6 @@
 """Unit-linked covers without a guarantee."""
 
-from suffisa.engine.products.unit_linked import formulas, kernel, terms
+from suffisa.engine.products.unit_linked import terms
 from suffisa.engine.projection.family import Family
 
-FAMILY = Family((terms.PRODUCT,), formulas, kernel.project, terms.COLUMNS, terms.rules)
+FAMILY = Family(__name__, (terms.PRODUCT,), terms.COLUMNS, terms.rules)

@@ -5,9 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from suffisa.flows.output.report.document import Document, Part, Section
-from suffisa.flows.output.report.forms.page import write_page
 from suffisa.flows.output.report.forms.pdf import pdf_content, write_pdf
-from suffisa.flows.output.report.forms.workbook import write_workbook
 from suffisa.flows.output.report.sections import (
     analyses,
     appendix,
@@ -38,8 +36,7 @@ def write_report(folder: Path, fingerprint: str, language: Language) -> None:
     content = pdf_content(document, words)
     with ThreadPoolExecutor(1) as pool:
         pdf = pool.submit(write_pdf, content, folder / "report.pdf") if len(content) < _SHORT else None
-        write_page(document, words, folder / "report.html")
-        write_workbook(document, words, folder / "report.xlsx")
+        _write_page_and_workbook(document, words, folder)
     if pdf:
         pdf.result()
     else:
@@ -47,6 +44,15 @@ def write_report(folder: Path, fingerprint: str, language: Language) -> None:
         gc.collect()
         give_back()
         write_pdf(content, folder / "report.pdf")
+
+
+def _write_page_and_workbook(document: Document, words: Words, folder: Path) -> None:
+    """Their libraries load only now, while the PDF is being set."""
+    from suffisa.flows.output.report.forms.page import write_page
+    from suffisa.flows.output.report.forms.workbook import write_workbook
+
+    write_page(document, words, folder / "report.html")
+    write_workbook(document, words, folder / "report.xlsx")
 
 
 def compose(run: Source, fingerprint: str) -> Document:
