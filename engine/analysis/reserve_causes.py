@@ -81,9 +81,8 @@ class Sample:
 
     def _valuation(self, terms: Terms) -> Valuation:
         catalogue = Blend(self.catalogue.inputs, self.catalogue.products, self.catalogue.columns, (terms,))
-        return Valuation(
-            catalogue, {terms.tariff.pool: Returns(best_estimate=(0,), prudent=(0,))}, [Scenario("tariff")]
-        )
+        returns = {terms.tariff.pool: Returns(best_estimate=(0,), prudent=(0,))}
+        return Valuation(catalogue, returns, [Scenario("tariff")], reserves_only=True)
 
 
 Trial = tuple[str, str, Floats]

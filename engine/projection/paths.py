@@ -121,11 +121,15 @@ def on_the_basis(
     run: Callable[[Job, slice], None],
     opening: Floats = NO_STATES,
     after_a_year: Floats = NO_STATES,
+    gives_reserves: bool = False,
 ) -> tuple[Floats, Floats]:
     """The provisions by [stress, cover], and the cash flows by [sub-portfolio, stress, year, kind].
 
-    `run` calls the kernel, with the rates of that turn of the stresses.
+    `run` calls the kernel, with the rates of that turn of the stresses. It `gives_reserves` if they need no other pass.
     """
+    if cohort.valuation.reserves_only and not gives_reserves:
+        scenarios, sub_portfolios = len(cohort.stresses), len(cohort.sub_portfolios)
+        return np.zeros((scenarios, len(covers))), np.zeros((sub_portfolios, scenarios, 1, len(CASH_FLOWS)))
     steps, lapses, starts = cohort.steps(), cohort.lapses(), _starts(covers)
     years, provisions = int(covers["years"].max()) + 1, np.empty((len(steps), len(covers)))
 

@@ -33,6 +33,8 @@ class Valuation:
     """False where tariff reserves that need a projection of their own are not wanted."""
     provisions_only: bool = False
     """True where neither cash flows nor tariff reserves are wanted; a kernel may then give anything for them."""
+    reserves_only: bool = False
+    """True where only tariff reserves are wanted; a kernel may then give anything for the rest."""
     shares_paths: bool = True
     """False gives each cover a path of its own, and the same provisions. It serves tests and benchmarks."""
     _laid_out: dict[object, Rates] = field(default_factory=dict, init=False)

@@ -63,7 +63,7 @@ class _OnTariffs:
 def reconcile(catalogue: Catalogue, covers: Accepted, each: Mapper) -> Reconciled:
     returns = {terms.tariff.pool: Returns(best_estimate=(0,), prudent=(0,)) for terms in catalogue.terms}
     sums = ReserveSums()
-    valuation = Valuation(catalogue, returns, [Scenario("tariff", complex_covers=False)])
+    valuation = Valuation(catalogue, returns, [Scenario("tariff", complex_covers=False)], reserves_only=True)
     for found in each(_OnTariffs(valuation, sampled_shares(covers.cells, catalogue)), covers.batches):
         sums.extend(found)
     return reconciled(sums, catalogue, covers.used)

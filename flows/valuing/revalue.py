@@ -1,7 +1,7 @@
 """Value the checked portfolio again under further scenarios, keeping only each sub-portfolio's sum."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ from suffisa.schemas.settings.closing import Returns
 
 AT_ONCE = 40
 """Scenarios in one task. Memory goes by this, and not by their number."""
+_SIMULATED_AT_ONCE, _MOST_PARTS = 1024, 16
 Sums = tuple[Integers, NDArray[Any]]
 """A batch's sub-portfolios, and exact sums with these on the last axis."""
 
@@ -63,16 +64,18 @@ class _Work:
         valuation = Valuation(self.catalogue, self.returns, [Scenario(BEST_ESTIMATE, complex_covers=False)])
         return present, sums_by(random_risk.moments(batch, valuation), batch["sub_portfolio"], len(present))
 
-    def guarantees(self, task: tuple[Checked, Draws]) -> Sums:
+    def guarantees(self, task: tuple[Checked, slice, Draws]) -> Sums:
+        """Of that slice of each cohort."""
         from suffisa.engine.products.guaranteed.kernel import by_draw  # As any family's kernel, only if it is used.
 
-        checked, draws = task
+        checked, part, draws = task
         present, batch = assigned_batch(checked, self.catalogue, self.assignment)
         valuation = Valuation(self.catalogue, self.returns, [Scenario(BEST_ESTIMATE)])
         sums = np.zeros((draws.return_changes.shape[1], len(present)), object)
         for cohort, _ in cohorts(batch, valuation, joins=True):
-            if cohort.terms.product.is_complex:
-                sums[:, cohort.sub_portfolios] += by_draw(cohort, draws).T
+            if cohort.terms.product.is_complex and len(rows := cohort.rows[part]):
+                own = replace(cohort, rows=rows)
+                sums[:, own.sub_portfolios] += by_draw(own, draws).T
         return present, sums
 
 
@@ -110,9 +113,15 @@ class Revaluation:
 
     def guarantees(self, draws: Draws) -> Floats:
         """[draw, sub-portfolio]: what complex covers need beyond their funds."""
+        tasks = [(batch, part, draws) for batch in self._batches for part in self._parts_to_simulate(batch)]
+        return self._added(self._each(self._work.guarantees, tasks))
+
+    def _parts_to_simulate(self, batch: Checked) -> list[slice]:
+        """A simulated cover takes as long as a hundred others, so several threads share a batch that has many."""
         terms = self._work.catalogue.terms
-        batches = [b for b in self._batches if any(terms[cell.terms].product.is_complex for cell in b.cells)]
-        return self._added(self._each(self._work.guarantees, [(batch, draws) for batch in batches]))
+        rows = [content.rows for cell, content in batch.cells.items() if terms[cell.terms].product.is_complex]
+        parts = min(sum(rows) // _SIMULATED_AT_ONCE + 1, _MOST_PARTS) if rows else 0
+        return [slice(first, None, parts) for first in range(parts)]
 
     def _added(self, results: Iterable[Sums]) -> Floats:
         return added(results, self._work.assignment)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from suffisa.engine.assumptions.rates import Adjustment, Rates, own_cell
-from suffisa.engine.numerics.jit import compiled, kernel
+from suffisa.engine.numerics.jit import compiled, inlined, kernel
 from suffisa.engine.numerics.vectors import Vector, column, set_column, with_vectors
 from suffisa.engine.products.active_lives import kernel_claims
 from suffisa.engine.products.active_lives.kernel_claims import DISABLED, VINTAGE, Claims, Disability
@@ -141,7 +141,7 @@ def project_active_lives(job: Job, work: Work, contract: Contract, bases: Bases)
             _book_shared_years(job, work.path, covers)
 
 
-@compiled
+@inlined
 def _value_cover(job: Job, path: Path, n: int, j: int) -> None:
     """With its own last year in place of the path's year j."""
     cover = job.covers[n]
@@ -165,7 +165,7 @@ def _book_shared_years(job: Job, path: Path, covers: Records) -> None:
             years = 0
 
 
-@compiled
+@inlined
 def _year(
     job: Job, work: Work, contract: Contract, bases: Bases, cover: Any, j: int, active: Vector, overdue: Vector
 ) -> Vector:
@@ -183,15 +183,16 @@ def _year(
     kernel_claims.follow_year(work.claims, cover, bases.future, bases.unreported, j, j + 1 < cover.years)
     for month in range(first, last):
         unit, claims = work.path.units[month], work.claims.months[month]
-        unit.policies += claims.disabled
-        unit.insured += claims.disabled * bases.degree
+        disabled = claims.waiting + claims.paid_to
+        unit.policies += disabled
+        unit.insured += disabled * bases.degree
         unit.payments = claims.paid_to * (bases.degree / 12)
     if j == 0:
         work.path.units[first].payments += overdue * (bases.degree / 12)
     return active
 
 
-@compiled
+@inlined
 def _active_lives(
     job: Job, path: Path, contract: Contract, bases: Bases, cover: Any, k: int, first: int, active: Vector
 ) -> tuple[Vector, Vector]:

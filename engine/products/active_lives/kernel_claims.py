@@ -6,13 +6,15 @@ so does the year j, which is negative for the past. A path's vintages stand olde
 
 from typing import Any, NamedTuple
 
+from numpy import uint64 as unsigned  # As an index it spares the test for a negative one.
+
 from suffisa.engine.assumptions.rates import Rates, cell, own_cell
-from suffisa.engine.numerics.jit import compiled
+from suffisa.engine.numerics.jit import compiled, inlined
 from suffisa.engine.numerics.vectors import Vector, by_scenario, column
 from suffisa.schemas.arrays import Floats, Records
 
 VINTAGE = by_scenario("claims", "stays", whole=("onset",))
-DISABLED = by_scenario("disabled", "paid_to")
+DISABLED = by_scenario("waiting", "paid_to")
 """A month of all vintages."""
 _NEVER = 1 << 20
 
@@ -74,7 +76,7 @@ def _oldest(cover: Any, bases: Disability, j: int) -> int:
     return int(max(j - 1 - settled, 1))
 
 
-@compiled
+@inlined
 def follow_year(claims: Claims, cover: Any, bases: Disability, unreported: Disability, j: int, goes_on: bool) -> None:
     """Fill the months of year j. Unless the path `goes_on`, its vintages are left as they were."""
     first, oldest = cover.months % 12 if j == 0 else 0, _oldest(cover, bases, j)
@@ -93,25 +95,33 @@ def follow_year(claims: Claims, cover: Any, bases: Disability, unreported: Disab
 @compiled
 def _clear(months: Records) -> None:
     for month in months:
-        month.disabled = month.paid_to = 0.0
+        month.waiting = month.paid_to = 0.0
 
 
-@compiled
+@inlined
 def _follow(
     vintage: Any, months: Records, cover: Any, bases: Disability, j: int, first: int, stop: int
 ) -> tuple[Vector, Vector]:
     """Add a vintage to these months of year j. The results are its claims then, and their chance to stay a month."""
     claims, stays, k = vintage.claims, vintage.stays, cover.months // 12 + j
-    first_exit, run_at_first = cover.waiting_months if bases.spares_waiting else 0, 12 * j - vintage.onset
-    anniversary = vintage.onset % 12
-    for month in range(max(first, -run_at_first), stop):
-        since_onset = run_at_first + month
-        if month == anniversary:
-            place = cell(bases.exits, cover.sex, cover.entry_age + k, since_onset // 12, cover.issue_year + k)
-            stays = 1 - column(bases.exits.monthly, place)
-        months[month].disabled += claims
-        if since_onset >= cover.waiting_months:
-            months[month].paid_to += claims
-        if since_onset >= first_exit:
-            claims = claims * stays
-    return claims, stays
+    onset, anniversary = vintage.onset - 12 * j, vintage.onset % 12
+    first, paid_from = max(first, onset), onset + cover.waiting_months
+    if first <= anniversary < stop:
+        claims = _add(months, claims, stays, first, anniversary, paid_from, bases.spares_waiting)
+        place = cell(bases.exits, cover.sex, cover.entry_age + k, j - vintage.onset // 12, cover.issue_year + k)
+        first, stays = anniversary, 1 - column(bases.exits.monthly, place)
+    return _add(months, claims, stays, first, stop, paid_from, bases.spares_waiting), stays
+
+
+@inlined
+def _add(
+    months: Records, claims: Vector, stays: Vector, first: int, stop: int, paid_from: int, spares_waiting: bool
+) -> Vector:
+    month = unsigned(first)
+    while month < unsigned(max(min(paid_from, stop), 0)):
+        months[month].waiting += claims
+        claims, month = claims if spares_waiting else claims * stays, month + unsigned(1)
+    while month < unsigned(max(stop, 0)):
+        months[month].paid_to += claims
+        claims, month = claims * stays, month + unsigned(1)
+    return claims

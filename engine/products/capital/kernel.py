@@ -124,7 +124,7 @@ def project(cohort: Cohort) -> Projected:
         project_capital(job, own, contract, paths.in_turn(mortality, turn), table)
 
     with cohort.kept("capital", states=3) as after_a_year:
-        provisions, cash_flows = paths.on_the_basis(cohort, covers, run, after_a_year=after_a_year)
+        provisions, cash_flows = paths.on_the_basis(cohort, covers, run, after_a_year=after_a_year, gives_reserves=True)
     return Projected(provisions, cash_flows, tariff_reserve=work.today[0], surrender_values=work.today[1])
 
 

@@ -81,7 +81,8 @@ def project_states(cohort: Cohort, horizon: Any, contract: Contract) -> Projecte
         project_by_state(job, work, contract, paths.in_turn(cohort.mortality(), turn), cohort.tariff_table())
 
     with cohort.kept("two lives", states=9) as after_a_year:
-        provisions, cash_flows = paths.on_the_basis(cohort, covers, run, cohort.opening("two lives"), after_a_year)
+        opening = cohort.opening("two lives")
+        provisions, cash_flows = paths.on_the_basis(cohort, covers, run, opening, after_a_year, gives_reserves=True)
     return Projected(provisions, cash_flows, tariff_reserve=work.today[0], surrender_values=work.today[1])
 
 
