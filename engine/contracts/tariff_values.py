@@ -140,7 +140,8 @@ def values_today(
 @compiled
 def insured_share(benefits: Benefits, k: int, term: int) -> float:
     """The share of the sum insured in policy year k: 1 − k/n for a decreasing cover."""
-    return 1 - k / term if benefits.decreasing else 1.0
+    yearly_fall = 1 / term if benefits.decreasing else 0.0
+    return 1 - k * yearly_fall
 
 
 @compiled

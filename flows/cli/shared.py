@@ -1,5 +1,6 @@
 """What all commands share: exit statuses, common flags, and how bad input ends."""
 
+import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,10 +15,21 @@ if TYPE_CHECKING:
 
 BAD_INPUT, DOES_NOT_PASS, DIFFERS = 2, 3, 4
 
+
+def _for_polars_too(threads: int | None) -> int | None:
+    """polars has a pool of its own, whose size it reads as it loads."""
+    if threads and "polars" not in sys.modules:
+        os.environ.setdefault("POLARS_MAX_THREADS", str(threads))
+    return threads
+
+
 ClosingPath = Annotated[Path, typer.Argument(metavar="CLOSING", help="A closing's folder, or its closing.toml.")]
 PolicyId = Annotated[str, typer.Argument(help="A policy's id, or POLICY/COVER for one of its covers.")]
 Direct = Annotated[bool, typer.Option("--direct", help="Run the same steps with no Prefect server.")]
-Threads = Annotated[int | None, typer.Option(min=1, max=1024, help="Threads to use; by default one for each core.")]
+Threads = Annotated[
+    int | None,
+    typer.Option(min=1, max=1024, callback=_for_polars_too, help="Threads to use; by default one for each core."),
+]
 FailOnShortfall = Annotated[bool, typer.Option("--fail-on-shortfall", help="Exit with 3 if the closing does not pass.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in the results folder.")]
 Cluster = Annotated[str | None, typer.Option(metavar="local|ADDRESS", help="Run the batches on a Dask cluster.")]
