@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
@@ -32,7 +33,14 @@ def two_threads(folder):
         whole = run(closing, "--direct", "--threads", threads)[0]
         return json.loads((closing / "results/manifest.json").read_text())["timings"]["project"], whole
 
-    one, two = np.array([[seconds(1), seconds(2)] for _ in range(3)]).min(axis=0)
+    def two_runs_at_once():
+        """They share nothing but the machine, so no use of threads can beat them."""
+        flags = [("--direct", "--threads", 1, "--out", folder / f"beside-{n}") for n in range(2)]
+        with ThreadPoolExecutor(2) as pool:
+            return [np.mean(list(pool.map(lambda own: run(closing, *own)[0], flags)))] * 2
+
+    one, two, both = np.array([[seconds(1), seconds(2), two_runs_at_once()] for _ in range(3)]).min(axis=0)
+    show("Two runs of one thread at once, against one after the other", f"{2 * one[1] / both[1]:.2f} times")
     show("Two threads against one, projection", f"{one[0] / two[0]:.2f} times")
     show(
         "Two threads against one, whole command", f"{one[1] / two[1]:.2f} times", "1.7 or more", one[1] / two[1] >= 1.7

@@ -46,9 +46,9 @@ def start(folder):
     """A thousand term covers take no time to speak of."""
     closing, programs = basic_term.write_closing(folder / "small", 1000), installed(folder)
 
-    def first_run(program):
+    def first_run(program, **settings):
         shutil.rmtree(empty := folder / "kernels", ignore_errors=True)
-        with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(empty)):
+        with mock.patch.dict(os.environ, NUMBA_CACHE_DIR=str(empty), **settings):
             return run(closing, program=program)[0]
 
     earlier, now = np.min([[run(closing, program=program)[0] for program in programs] for _ in range(8)], axis=0)
@@ -61,13 +61,15 @@ def start(folder):
     (floor,) = best_times(8, lambda: subprocess.run([programs[1].with_name("python"), "-c", LIBRARIES], check=True))
     of_report = json.loads((closing / "results/manifest.json").read_text())["timings"]["report"]
     show("Of that, loading the libraries; the report", f"{floor:.2f} s; {of_report:.2f} s")
-    earlier, now = np.min([[first_run(program) for program in programs] for _ in range(3)], axis=0)
+    times = [[*map(first_run, programs), first_run(programs[1], NUMBA_OPT="0")] for _ in range(3)]
+    earlier, now, unoptimised = np.min(times, axis=0)
     show(
         "The first run of capital covers",
         f"{now:.1f} s, {now / earlier:.2f} of {EARLIER}'s",
         "a third",
         now / earlier <= 1 / 3,
     )
+    show("The same with the optimiser off", f"{unoptimised:.1f} s, {unoptimised / earlier:.2f} of {EARLIER}'s")
 
 
 def sensitivities(folder):

@@ -30,6 +30,7 @@ _UTC = r"(?:Etc/)?(?:Z|Zulu|UTC?|UCT|GMT|Universal|Greenwich)?(?:[+-]?0+(?::00)?
 _TIME = r"(?P<clock>\d\d?[:.]\d\d(?:[:.]\d\d(?:[:.,]\d+)?)?|\d{6})\s*(?P<half>[AP]M)?"
 _ZONE = r"(?P<zone>(?:Z|UTC?|GMT|CES?T|MES?Z|Etc/\w+|Europe/Zurich)?(?: ?[+-]\d\d?(?::?\d\d)?(?: UTC| GMT)?)?)"
 _CLOCK = rf"(?:(?:[-T ,:_]+|(?<=\d{{8}})){_TIME}\s*{_ZONE}(?:\[[\w/]+\])?)?"
+_PLAIN_FORMS = {"%d.%m.%Y": r"^[0-9]{2}\.[0-9]{2}\.[0-9]{4}$", "%Y-%m-%d": r"^[0-9]{4}-[0-9]{2}-[0-9]{2}$"}
 _FORMS = [
     re.compile(form + _CLOCK, re.IGNORECASE)
     for form in (
@@ -75,6 +76,15 @@ def date_orders(cells: pl.Series) -> set[str]:
     """The orders, "dmy" or "mdy", that a column's dates with slashes or dashes leave no doubt about."""
     parts = cells.str.extract_groups(r"^\s*(\d\d?)[-/](\d\d?)[-/]\d").struct.unnest().cast(pl.Int32, strict=False)
     return {order for order, days in zip(("dmy", "mdy"), parts, strict=True) if (days > 12).any()}
+
+
+def plain_dates(cells: pl.Series) -> pl.Series | None:
+    """The dates of a column that has only possible ones, all written as 31.12.2025 or all as 2025-12-31."""
+    for form, spelling in _PLAIN_FORMS.items():
+        if all(part.str.contains(spelling).all() for part in (cells.head(10), cells)):
+            days = cells.str.to_date(form, strict=False, cache=False)
+            return days if days.is_between(FIRST_DAY, LAST_DAY).sum() == cells.count() else None
+    return None
 
 
 @lru_cache(maxsize=1 << 17)

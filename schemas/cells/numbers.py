@@ -10,6 +10,8 @@ _COMMAS_GROUP = r"^[1-9]\d{0,2}((,\d{3})+\.\d*|(,\d{3}){2,})$"
 _EITHER = r"^[1-9]\d{0,2}[.,]\d{3}$"
 """1.234 is a little over one in Zurich and over a thousand in Munich."""
 _DIGITS = r"^(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+_MAY_SHOW_A_COMMA = r",|\.\d{3}\."
+_FIRST_CELLS = 200
 _NEGATIVE = r"^-|-$|^\(.*\)$"
 
 AMBIGUOUS = 'could hold a decimal mark or a thousands mark; set decimal_mark = "." or "," under [files]'
@@ -17,7 +19,14 @@ AMBIGUOUS = 'could hold a decimal mark or a thousands mark; set decimal_mark = "
 
 def decimal_marks(cells: pl.Series) -> set[str]:
     """The decimal marks that a column's cells leave no doubt about."""
-    cells = cells.filter(cells.str.contains_any([".", ","]))
+    cells = cells.drop_nulls()
+    if len(cells) > _FIRST_CELLS and "." in _marks_of(cells.head(_FIRST_CELLS)):
+        return {".", *_marks_of(cells.filter(cells.str.contains(_MAY_SHOW_A_COMMA)))}
+    return _marks_of(cells)
+
+
+def _marks_of(cells: pl.Series) -> set[str]:
+    cells = cells.filter(cells.str.contains("[.,]"))
     # One of the usual spellings stands for them all, and only the few others need a closer look.
     for usual in (r"^-?[0-9']+\.[0-9]{1,2}$", r"^-?[0-9']+,[0-9]{1,2}$"):
         is_usual = cells.str.contains(usual)
@@ -37,18 +46,23 @@ def decimal_marks(cells: pl.Series) -> set[str]:
 
 def parse_numbers(cells: pl.Series, kind: Kind, decimal_mark: str | None, currency: str) -> tuple[pl.Series, pl.Series]:
     """The numbers in stripped text (null where there is none), and where a cell is ambiguous."""
-    numbers = cells.cast(pl.Float64, strict=False)
-    if numbers.null_count() > cells.null_count():
-        numbers = numbers.fill_null(_with_apostrophes(cells))
-    written_out = numbers.is_null() & cells.str.contains(r"\d")
-    if kind != "rate" and decimal_mark != ".":
-        written_out |= cells.str.contains(r"^[+-]?[1-9]\d{0,2}\.\d{3}$")
-    rows = written_out.fill_null(False).arg_true()
+    numbers = plain_numbers(cells, kind, decimal_mark)
+    rows = (numbers.is_null() & cells.str.contains(r"\d")).fill_null(False).arg_true()
     ambiguous = pl.repeat(False, len(cells), eager=True)
     if len(rows):
         read = _read(cells.gather(rows), kind, decimal_mark, currency)
         numbers, ambiguous = numbers.scatter(rows, read["number"]), ambiguous.scatter(rows, read["ambiguous"])
     return numbers, ambiguous
+
+
+def plain_numbers(cells: pl.Series, kind: Kind, decimal_mark: str | None) -> pl.Series:
+    """Those that need no closer look, and null for any other cell."""
+    numbers = cells.cast(pl.Float64, strict=False)
+    if numbers.null_count() > cells.null_count():
+        numbers = numbers.fill_null(_with_apostrophes(cells))
+    if kind != "rate" and decimal_mark != ".":
+        return numbers.set(cells.str.contains(r"^[+-]?[1-9]\d{0,2}\.\d{3}$").fill_null(False), None)
+    return numbers
 
 
 def _with_apostrophes(cells: pl.Series) -> pl.Series:

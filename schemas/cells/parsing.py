@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from suffisa.schemas.cells import dates, numbers
-from suffisa.schemas.cells.columns import SEX, Column, Layout, plain
+from suffisa.schemas.cells.columns import NUMERIC, SEX, Column, Layout, plain
 from suffisa.schemas.cells.units import shifted
 
 EMPTY = ["", "NULL", "null", "Null", "(null)", "<null>", "<NULL>", "[NULL]", "\\N", "NA", "<NA>", "NaT", "None", "."]
@@ -54,9 +54,10 @@ def parse(cells: pl.Series, column: Column, style: Style, layout: Layout) -> Par
     if not is_scalar(cells.dtype):
         return Parsed(pl.repeat(None, len(cells), dtype=column.dtype, eager=True), _wrong_type(cells, column))
     if not codes:
+        cells = _typed_if_plain(cells, column, style) if cells.dtype == pl.String else cells
         if column.kind == "date" and cells.dtype in (pl.Date, pl.Datetime):
             return _typed_dates(cells, column, layout)
-        if column.kind in ("amount", "rate", "whole") and cells.dtype.is_numeric():
+        if column.kind in NUMERIC and cells.dtype.is_numeric():
             values = _floats(cells, column)
             return checked_numbers(shifted(values, style.exponent) if style.exponent else values, column)
         if column.kind == "flag" and cells.dtype == pl.Boolean:
@@ -68,6 +69,16 @@ def parse(cells: pl.Series, column: Column, style: Style, layout: Layout) -> Par
     if cells.dtype.is_numeric():
         style = replace(style, decimal_mark=".")
     return _from_text(_decoded(as_text(cells), codes), column, style, layout)
+
+
+def _typed_if_plain(text: pl.Series, column: Column, style: Style) -> pl.Series:
+    """Most columns have one usual spelling throughout, and are read in one go. Any other stays text."""
+    if column.kind == "date" and (days := dates.plain_dates(text)) is not None:
+        return days
+    if column.kind in NUMERIC:
+        values = numbers.plain_numbers(text, column.kind, style.decimal_mark)
+        return values if values.count() == text.count() else text
+    return text
 
 
 def is_scalar(dtype: pl.DataType) -> bool:

@@ -248,6 +248,19 @@ def test_a_maturity_guarantee_costs_the_black_scholes_put(tmp_path):
     assert results.policies.select(SCENARIOS[1:]).row(0) == (None,) * 4
 
 
+def test_a_simulation_in_parts_gives_the_same_draws(tmp_path, monkeypatch):
+    closing = guaranteed({"draws": 50}, fund_volatility=0.2)
+    rows = [
+        cover(policy_id=str(n), sub_portfolio="ab"[n // 6], guaranteed_maturity_benefit=1e5, term_years=5 + n)
+        for n in range(7)
+    ]
+    whole = run(tmp_path / "whole", closing, rows, {"q": flat(0.01)})[1]("simulation")
+    monkeypatch.setattr("suffisa.flows.valuing.revalue._SIMULATED_AT_ONCE", 2)
+    assert whole["sub_portfolio"].n_unique() == 2 and whole.equals(
+        run(tmp_path / "parts", closing, rows, {"q": flat(0.01)})[1]("simulation")
+    )
+
+
 def test_a_death_guarantee_is_a_put_for_each_month():
     closing = guaranteed({"draws": 20_000}, {"table": "none"}, fund_volatility=0.2, fund_return=0.02)
     row = cover(benefit=0.0, math_reserve=100.0, guaranteed_death_benefit=90.0, term_years=6)

@@ -115,6 +115,14 @@ def test_a_scenario_does_not_depend_on_those_beside_it(product, variants):
     np.testing.assert_allclose(sums, [together.provisions.sum(axis=1), together.conversion_losses.sum(axis=1)], 1e-12)
 
 
+@pytest.mark.parametrize(("product", "variants"), [case for case in CASES if case[1]])
+def test_tariff_reserves_are_the_same_where_nothing_else_is_wanted(product, variants):
+    covers, valuation = in_memory(*random_closing(product, variants, 3, covers=12))
+    batch = batch_of(covers, valuation.catalogue)
+    whole, alone = (project_batch(batch, replace(valuation, reserves_only=only)) for only in (False, True))
+    np.testing.assert_array_equal(whole.tariff_reserve, alone.tariff_reserve)
+
+
 def test_the_kernels_run_as_python_for_a_debugger():
     script = """
 from tests.random_closings import every_product

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 import subprocess
 import sys
@@ -40,6 +41,20 @@ def test_help_imports_no_heavy_library():
     )
     assert "--direct" in done.stdout and "typer" in done.stderr
     assert not re.search(r"\| +(polars|numpy|numba|pyarrow|scipy|pandera|prefect)$", done.stderr, re.MULTILINE)
+
+
+def test_a_run_loads_only_the_kernels_in_use_and_keeps_to_its_threads(example):
+    script = """
+import atexit, sys
+from suffisa.flows.cli import main
+families = lambda: sorted(name.split(".")[-2] for name in sys.modules if name.endswith(".kernel"))
+atexit.register(lambda: print(sys.modules["polars"].thread_pool_size(), *families()))
+main()
+"""
+    environment = {name: value for name, value in os.environ.items() if name != "POLARS_MAX_THREADS"}
+    command = [sys.executable, "-c", script, "run", example, "--direct", "--threads", "5"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, env=environment)
+    assert done.stdout.splitlines()[-1] == "5 annuity capital"
 
 
 @pytest.mark.parametrize("command", [(), ("study",), ("tariff",)])
