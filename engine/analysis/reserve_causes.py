@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -134,6 +135,7 @@ def _tables(sample: Sample, ours: Floats) -> Iterator[Trial]:
 def _technical_rates(sample: Sample, ours: Floats) -> Iterator[Trial]:
     """The closing's own, and the one at which the middle row agrees."""
 
+    @cache
     def excess(rate: float) -> float:
         return float(np.median((sample.reserves(technical_rate=rate) - sample.booked)[telling]))
 

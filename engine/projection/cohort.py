@@ -54,7 +54,8 @@ class Batch:
         if name not in self:
             return np.broadcast_to(self._defaults[name], len(self))
         if name not in self._arrays:
-            cells = self.frame[name].to_physical()
+            cells = self.frame[name]
+            cells = cells if cells.dtype.is_numeric() or cells.dtype == pl.Boolean else cells.to_physical()
             self._arrays[name] = (cells.fill_null(strategy="zero") if cells.has_nulls() else cells).to_numpy()
         return self._arrays[name]
 

@@ -75,9 +75,7 @@ def analyse(
         blocks,
         search,
         by_assumption,
-        reconciled(
-            totals.reserves, valuation.catalogue, covers.used, MOST_EXPLAINED if is_kept else 0, desk.options.threads
-        ),
+        reconciled(totals.reserves, valuation.catalogue, covers.used, MOST_EXPLAINED if is_kept else 0),
     )
 
 

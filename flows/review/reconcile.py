@@ -1,8 +1,6 @@
 """Our tariff reserves against the booked ones, by tariff, with the cause where one fits."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +15,7 @@ from suffisa.engine.products.batches import project_batch
 from suffisa.engine.projection.valuation import Valuation
 from suffisa.flows.portfolio.row_checks import Checked
 from suffisa.flows.portfolio.whole_checks import Accepted
-from suffisa.flows.runtime.workers import Mapper, Threads
+from suffisa.flows.runtime.workers import Mapper
 from suffisa.flows.valuing.batches import batch_of
 from suffisa.flows.valuing.reserve_sums import AMOUNTS, OURS, TARIFF, ReserveSums, reserve_sums, sampled_shares
 from suffisa.schemas.arrays import Floats
@@ -70,55 +68,42 @@ def reconcile(catalogue: Catalogue, covers: Accepted, each: Mapper) -> Reconcile
 
 
 def reconciled(
-    sums: ReserveSums,
-    catalogue: Catalogue,
-    used: list[Terms],
-    most_explained: int | None = None,
-    threads: int | None = 1,
+    sums: ReserveSums, catalogue: Catalogue, used: list[Terms], most_explained: int | None = None
 ) -> Reconciled:
     """The tariffs that differ most come first. With `most_explained`, only so many that are off get their cause."""
     names, plain = list(catalogue.inputs.closing.tariffs), {t.name: t for t in catalogue.terms if t.risk_class is None}
-    totals = dict(zip(names, as_amounts(np.asarray(sums.exact)).T, strict=True))
-    samples = (
-        {names[n]: rows for (n,), rows in sums.sample().partition_by(TARIFF, as_dict=True).items()}
-        if sums.candidates.height
-        else {}
-    )
+    totals, sample = dict(zip(names, as_amounts(np.asarray(sums.exact)).T, strict=True)), sums.sample()
+    spreads = {spread["tariff"]: spread for spread in _spreads(sample, names)}
     rows = [
-        _row(name, dict(zip(AMOUNTS, totals[name], strict=True)), samples.get(name)) for name in {t.name for t in used}
+        _row(name, dict(zip(AMOUNTS, totals[name], strict=True)), spreads.get(name)) for name in {t.name for t in used}
     ]
     rows.sort(key=lambda row: (row["verdict"] != "off", -abs(row.get("difference", 0)), row["tariff"]))
     tried = [row for row in rows if row["verdict"] == "off" or (most_explained is None and row["verdict"] == "fits")]
-    trials = [
-        Sample(samples[row["tariff"]].head(TRIED_ON), plain[row["tariff"]], catalogue) for row in tried[:most_explained]
-    ]
-    causes = Threads(threads).map(partial(cause_of, tolerance=catalogue.inputs.closing.floor_tolerance), trials)
-    for row, cause in zip(tried[:most_explained], causes, strict=True):
-        if cause:
+    for row in tried[:most_explained]:
+        covers = sample.filter(pl.col(TARIFF) == names.index(row["tariff"])).head(TRIED_ON)
+        if cause := cause_of(Sample(covers, plain[row["tariff"]], catalogue), catalogue.inputs.closing.floor_tolerance):
             row |= {"cause": cause.name, "cause_value": cause.value or None, "share_with_cause": cause.within}
         elif row["verdict"] == "off":
             row["cause"] = "unknown"
-    by_duration = [line for name, covers in sorted(samples.items()) for line in _by_duration(name, covers)]
-    return Reconciled(
-        pl.DataFrame(rows, _TARIFFS), pl.DataFrame(by_duration, _BY_DURATION), _worst_rows(sums.worst, names)
-    )
+    by_duration = pl.DataFrame(_spreads(sample, names, years_run=pl.col("months") // 12), _BY_DURATION).drop_nulls()
+    return Reconciled(pl.DataFrame(rows, _TARIFFS), by_duration, _worst_rows(sums.worst, names))
 
 
-def _deviation() -> pl.Expr:
-    """booked ÷ ours − 1, where we have a reserve."""
-    return (pl.col("math_reserve") / pl.col(OURS) - 1).filter(pl.col(OURS) > 1)
+def _spreads(sample: pl.DataFrame, names: list[str], **further: pl.Expr) -> list[dict[str, Any]]:
+    """By tariff and any further columns, the quantiles of booked ÷ ours − 1, where we have a reserve."""
+    if sample.is_empty():
+        return []
+    deviation = (pl.col("math_reserve") / pl.col(OURS) - 1).filter(pl.col(OURS) > 1)
+    groups = sample.with_columns(tariff=pl.Series(names).gather(sample[TARIFF]), **further).group_by("tariff", *further)
+    spreads = groups.agg(deviation.quantile(level, "linear").round(8).alias(name) for name, level in SPREAD.items())
+    return spreads.sort("tariff", *further).to_dicts()
 
 
-def _spread() -> Iterator[pl.Expr]:
-    return (_deviation().quantile(level, "linear").round(8).alias(name) for name, level in SPREAD.items())
-
-
-def _row(name: str, totals: dict[str, float], sample: pl.DataFrame | None) -> dict[str, Any]:
-    if sample is None:
+def _row(name: str, totals: dict[str, float], spread: dict[str, Any] | None) -> dict[str, Any]:
+    if spread is None:
         return {"tariff": name, "verdict": "not_compared"}
     share = totals["within"] / totals["rows"]
-    return sample.select(_spread()).row(0, named=True) | {
-        "tariff": name,
+    return spread | {
         "verdict": "fits" if share >= MOST_WITHIN else "off",
         "rows": int(totals["rows"]),
         "booked": totals["booked"],
@@ -126,11 +111,6 @@ def _row(name: str, totals: dict[str, float], sample: pl.DataFrame | None) -> di
         "difference": totals["booked"] - totals["ours"],
         "share_within": share,
     }
-
-
-def _by_duration(name: str, sample: pl.DataFrame) -> list[dict[str, Any]]:
-    years = sample.group_by(years_run=pl.col("months") // 12).agg(_spread()).drop_nulls().sort("years_run")
-    return years.with_columns(tariff=pl.lit(name)).to_dicts()
 
 
 def _worst_rows(worst: pl.DataFrame, names: list[str]) -> pl.DataFrame:
