@@ -21,6 +21,14 @@ EARLIER = "934e360"
 ROOT = Path(__file__).parents[1]
 LIBRARIES = "import numba, pandera.polars, pyarrow.parquet, pydantic, rich.progress, typer, typst, xlsxwriter, jinja2"
 COPIES = 12
+ONLY_DECREMENTS = """
+from suffisa.flows.cli import _tune_the_process, main
+_tune_the_process()
+from suffisa.engine.assumptions.scenarios import SENSITIVITIES
+del SENSITIVITIES["returns"], SENSITIVITIES["costs"]
+main()
+"""
+"""The program as it would be if the sensitivities to returns and costs took no time at all."""
 
 
 @cache
@@ -75,16 +83,20 @@ def start(folder):
 def sensitivities(folder):
     """The earlier release moves only the best estimate: 8 scenarios, where this one redoes the test in 40."""
     closing, programs = earlier_demo(folder), installed(folder)
-    settings = [("--direct", "--set", f"report.sensitivities={wanted}") for wanted in ("true", "false")]
-    times = [
-        [run(closing, program=programs[0])[0], *(run(closing, *flags, program=programs[1])[0] for flags in settings)]
-        for _ in range(4)
-    ]
-    earlier, now, without = np.min(times, axis=0)
+    (halved := folder / "only-decrements").write_text(f"#!{programs[1].with_name('python')}{ONLY_DECREMENTS}")
+    halved.chmod(0o755)
+
+    def seconds(program, wanted):
+        return run(closing, "--direct", "--set", f"report.sensitivities={wanted}", program=program)[0]
+
+    ways = [(programs[1], "true"), (programs[1], "false"), (halved, "true")]
+    times = [[run(closing, program=programs[0])[0], *(seconds(*way) for way in ways)] for _ in range(4)]
+    earlier, now, without, of_decrements = np.min(times, axis=0)
     figure = f"{now:.1f} s, {earlier / now:.2f} times as fast as {EARLIER}"
     show("A million demo covers with sensitivities", figure, "3 or more", earlier / now >= 3)
     extra = now / without - 1
     show("The sensitivities' extra time", f"{extra:.0%} on {without:.1f} s", "35% at most", extra <= 0.35)
+    show("Those of mortality and lapses alone", f"{of_decrements / without - 1:.0%}")
 
 
 def many_tariffs(folder):
