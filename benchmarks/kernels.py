@@ -58,7 +58,7 @@ def families(folder):
     seconds, months = defaultdict(float), defaultdict(int)
     for cohort, _ in cohorts(batch, valuation, joins=True):
         project = family_of(cohort.terms).project
-        family = project.__module__.split(".")[-2]
+        family = family_of(cohort.terms).package.split(".")[-1]
         seconds[family] += best_times(5, lambda project=project, cohort=cohort: project(replace(cohort)))[0]
         months[family] += _policy_months(cohort)
     for family in seconds:

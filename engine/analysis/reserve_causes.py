@@ -109,6 +109,12 @@ def cause_of(sample: Sample, tolerance: float) -> Cause | None:
     return Cause("instalment", "", within) if _premiums_are_instalments(sample) else None
 
 
+def _most_agree(sample: Sample, ours: Floats) -> bool:
+    """Of the rows that have a reserve. A cause that would move every row is then not worth its trials."""
+    telling = np.maximum(ours, sample.booked) > ROUNDING / CLOSE
+    return bool(2 * is_within(sample.booked, ours, CLOSE)[telling].sum() > telling.sum())
+
+
 def _age_bases(sample: Sample, ours: Floats) -> Iterator[Trial]:
     covers = sample.covers
     issue = clock.months_and_days(covers["counted_from"])
@@ -139,6 +145,8 @@ def _technical_rates(sample: Sample, ours: Floats) -> Iterator[Trial]:
     def excess(rate: float) -> float:
         return float(np.median((sample.reserves(technical_rate=rate) - sample.booked)[telling]))
 
+    if _most_agree(sample, ours):
+        return
     rates = {tariff.technical_rate for tariff in sample.catalogue.inputs.closing.tariffs.values()}
     if (telling := (ours > 0) & (sample.booked > 0)).any() and excess(_RATES[0]) * excess(_RATES[1]) < 0:
         found = root_between(excess, *_RATES, tolerance=1e-5)
@@ -178,6 +186,8 @@ def _units(sample: Sample, ours: Floats) -> Iterator[Trial]:
     if sample.terms.product.annex_in_payment:
         per_year = sample.column("benefit") * sample.column("payment_frequency")
         yield "benefit_of_one_payment", "", sample.reserves(pl.Series("benefit", per_year, pl.Float64))
+    if _most_agree(sample, ours):
+        return
     for factor in _OTHER_UNITS:
         yield "units", f"{factor:.6g}", ours * factor
     for factor in _OTHER_UNITS if sample.column("annual_premium").any() and sample.terms.product.has_benefit else ():
