@@ -130,6 +130,17 @@ class FaultLog:
             self._merge(key, Fault(fault.cause, list(fault.places), fault.count, fault.details))
         self.rows += other.rows
 
+    def extend_once(self, other: "FaultLog") -> None:
+        """From a log that keeps all its rows, of work that meets some cells several times."""
+        self.extend(FaultLog(faults={key: f for key, f in other.faults.items() if f.places[0].row is None}))
+        if other.rows:
+            rows = pl.concat(other.rows).unique(maintain_order=True).rename({"file": FILE, "row": ROW, "value": VALUE})
+            for (column, cause), own in rows.group_by("column", "cause", maintain_order=True):
+                self.add_rows(column, cause.removeprefix(f"{column} "), own)
+
+    def clear(self) -> None:
+        self.faults, self.rows = {}, []
+
     @contextmanager
     def collecting(self) -> Iterator[None]:
         """Turn an `InputError` inside the block into entries of this log, and go on."""

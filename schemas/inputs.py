@@ -10,7 +10,10 @@ import polars as pl
 
 from suffisa.parameters.corrections import Corrections, all_corrections
 from suffisa.parameters.loader import SHIPPED_SETS, ParameterError, ParameterSet, own_set, shipped_set
+from suffisa.schemas.exports.small_lists import SmallLists
 from suffisa.schemas.exports.tariff_table import TariffTable, read_tariff_table
+from suffisa.schemas.exports.trail import Line
+from suffisa.schemas.exports.way_in import ListedFiles, locate
 from suffisa.schemas.faults import FaultLog, Place, did_you_mean, refusal
 from suffisa.schemas.given import GivenFlows, read_given
 from suffisa.schemas.market.curves import Quotes, read_month_ends
@@ -31,7 +34,7 @@ class Inputs:
     closing: Closing
     parameters: ParameterSet
     tables: dict[str, RateTable]
-    policy_files: list[InputFile]
+    policy_files: ListedFiles
     locator: Locator
     holdings: dict[str, pl.DataFrame]
     curves: dict[str, dict[date, Quotes]]
@@ -43,6 +46,9 @@ class Inputs:
     """Only a stored run can lack any."""
     given: dict[str, GivenFlows] = field(default_factory=dict)
     overrides: tuple[Override, ...] = ()
+    trails: dict[str, list[Line]] = field(default_factory=dict)
+    findings: dict[str, FaultLog] = field(default_factory=dict)
+    """Both of the lists that are read whole, by their keys in closing.toml."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,7 @@ class Draft:
 
     file: InputFile
     closing: Closing
-    policy_files: list[InputFile]
+    policy_files: ListedFiles
     tariff_names: list[str]
 
 
@@ -71,33 +77,31 @@ def load_inputs(
     keep_all: bool,
     look_further: Callable[[Draft, FaultLog], None] | None = None,
     overrides: tuple[Override, ...] = (),
+    corrections: Corrections | None = None,
 ) -> Inputs:
     """`check` gives the engine's objections to the keys. A `frozen` set stands in for the shipped figures.
 
     If the closing is refused, `look_further` may add what else it lacks.
     """
-    file, log, tables, policy_files = locator.one(toml), FaultLog(keep_all), {}, []
-    closing, tariff_table = _with_tariff_table(file, overrides, locator, log)
+    file, log, tables, given = locator.one(toml), FaultLog(keep_all), {}, {}
+    corrections = all_corrections() if corrections is None else corrections
+    lists = SmallLists(locator, file.name, keep_all, frozen is not None, corrections)
+    closing, tariff_table = _with_tariff_table(file, overrides, lists, log)
     for objection in (*_missing_sections(closing), *check(closing)):
         tariff_table.log_objection(objection, file.name, log)
     with log.collecting():
         parameters = _parameters(closing.parameters, locator, file.name, frozen)
-        holdings, curves = _assets(closing, parameters, locator, file.name, keep_all)
+        holdings, curves = _assets(closing, parameters, lists)
     for name in closing.tables:
         with log.collecting():
             tables[name] = load_table(name, closing, locator, keep_all)
-    given = {}
-    for name, settings in closing.given.items():
+    for name in closing.given:
         with log.collecting():
-            given[name] = read_given(locator.one(settings.cash_flows), closing, keep_all)
-    for reference in [FRAME] if locator.exists(FRAME) else closing.policies:
-        with log.collecting():
-            policy_files += locator.many(reference)
-    policy_files = list(dict.fromkeys(policy_files))
+            given[name] = read_given(lists, name, closing)
+    policy_files = locate([FRAME] if locator.exists(FRAME) else closing.policies, closing, locator, log)
     if log and look_further:
         look_further(Draft(file, closing, policy_files, [*closing.tariffs, *tariff_table.places]), log)
     log.refuse_if_any()
-    is_stored = frozen is not None
     return Inputs(
         file,
         closing,
@@ -108,18 +112,21 @@ def load_inputs(
         holdings,
         curves,
         tariff_table.places,
-        is_stored,
-        given=given,
-        overrides=overrides,
+        lists.is_stored,
+        corrections,
+        given,
+        overrides,
+        lists.trails,
+        lists.findings,
     )
 
 
 def _with_tariff_table(
-    file: InputFile, overrides: Sequence[Override], locator: Locator, log: FaultLog
+    file: InputFile, overrides: Sequence[Override], lists: SmallLists, log: FaultLog
 ) -> tuple[Closing, TariffTable]:
     """An override of a tariff that closing.toml lacks goes to its row of the tariff table."""
     document, name = read_toml(file), f"{file.name} with {FLAG}" if overrides else file.name
-    if locator.exists(FRAME):
+    if lists.locator.exists(FRAME):
         document.setdefault("policies", FRAME)
     own = document.get("tariffs") if isinstance(document.get("tariffs"), dict) else {}
     of_rows = [
@@ -131,7 +138,7 @@ def _with_tariff_table(
     )
     if closing.tariff_table and closing.format == 2:
         with log.collecting():
-            table = read_tariff_table(locator.one(closing.tariff_table), closing, log, of_rows)
+            table = read_tariff_table(lists, closing, log, of_rows)
     new = [each for each in of_rows if each.path[1] not in table.places]
     if new and not log:
         known = [*closing.tariffs, *table.places]
@@ -181,14 +188,25 @@ def _missing_sections(closing: Closing) -> Iterator[str]:
 
 def with_parameters(inputs: Inputs, parameters: ParameterSet) -> Inputs:
     """The same inputs under other parameters, which decide how much of each curve is read."""
-    holdings, curves = _assets(inputs.closing, parameters, inputs.locator, inputs.file.name, False)
+    holdings, curves = _assets(inputs.closing, parameters, _lists_of(inputs))
     return replace(inputs, parameters=parameters, holdings=holdings, curves=curves)
 
 
+def read_again(inputs: Inputs) -> Inputs:
+    """Under its present corrections, which decide on the columns of holdings and given cash flows."""
+    given = {name: read_given(_lists_of(inputs), name, inputs.closing) for name in inputs.given}
+    return replace(with_parameters(inputs, inputs.parameters), given=given)
+
+
+def _lists_of(inputs: Inputs) -> SmallLists:
+    return SmallLists(inputs.locator, inputs.file.name, False, inputs.is_stored, inputs.corrections)
+
+
 def _assets(
-    closing: Closing, parameters: ParameterSet, locator: Locator, closing_file: str, keep_all: bool
+    closing: Closing, parameters: ParameterSet, lists: SmallLists
 ) -> tuple[dict[str, pl.DataFrame], dict[str, dict[date, Quotes]]]:
     """Each pool's holdings, and the month-end curves of every currency in which they earn interest."""
+    locator, closing_file, keep_all = lists.locator, lists.closing_file, lists.keep_all
     if not closing.pools:
         return {}, {}
     if closing.market is None:
@@ -200,11 +218,11 @@ def _assets(
         if f"T2.{currency}" not in parameters:
             hint = did_you_mean(currency, parameters.table("T2"))
             log.add(closing_file, f"market.hedging_costs.{currency}: is no currency of table T2{hint}")
-    for name, pool in closing.pools.items():
+    for name in closing.pools:
         if name in closing.returns:
             log.add(closing_file, f"pools.{name}: its returns are also given under [returns.{name}]; keep one")
         with log.collecting():
-            holdings[name] = read_holdings(locator.one(pool.holdings), name, closing, parameters, keep_all)
+            holdings[name] = read_holdings(lists, name, closing, parameters)
             currencies |= set(holdings[name].filter(pl.col("kind").is_in([*FIXED_INCOME, "convertibles"]))["currency"])
     with log.collecting():
         curves = read_month_ends(locator, closing.market, closing, sorted(currencies), parameters, keep_all)

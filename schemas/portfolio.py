@@ -32,7 +32,7 @@ COMMON_COLUMNS = (
     Column("activated_acquisition_costs", "amount", default=0.0),
     Column("tariff_reserve", "amount"),
     Column("inflation_indexed", "flag"),
-    Column("count", "amount", default=1.0),
+    Column("count", "amount", default=1.0, is_count=True),
     Column("risk_class", "text"),
     Column("extra_mortality", "rate", default=0.0),
     Column("end_age", "rate"),

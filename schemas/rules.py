@@ -14,6 +14,8 @@ from suffisa.schemas.faults import FILE, FIRST_ROWS, ROW, VALUE, FaultLog, did_y
 
 # Our checks are written for polars. Pandera reads this from the environment, and no context overrides it.
 CONFIG.use_narwhals_backend = False
+COVER = "__cover"
+"""Which of a row's covers a record is, where [[covers]] makes several of one."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ def between(column: str, low: float, high: float, hint: str = "") -> Rule:
 def unread_marker(column: str) -> str:
     """The name of the column that marks a column's unreadable cells, which no rule reports again."""
     return f"__unread_{column}"
+
+
+def origin_marker(column: str) -> str:
+    """The name of the column with FILE and ROW of a column's cells, where these come from another file."""
+    return f"__origin_{column}"
 
 
 def validate(
@@ -93,12 +100,28 @@ def _on_readable_cells(rule: Rule, frame: pl.DataFrame) -> pl.Expr:
 def _log_rows(frame: pl.DataFrame, rule: Rule, broken: pl.Expr, log: FaultLog) -> None:
     rows = frame.select(broken.fill_null(False)).to_series().arg_true()
     shown = pl.col(rule.column) if rule.shown is None else rule.shown
-    needed = frame.select(list({FILE, ROW, *shown.meta.root_names()}))
+    notes = [name for name in (COVER, origin_marker(rule.column)) if name in frame.columns]
+    needed = frame.select(list({FILE, ROW, *notes, *shown.meta.root_names()}))
     listed = needed[rows if log.keep_all else rows.head(FIRST_ROWS)]
-    listed = listed.select(FILE, ROW, shown.alias(VALUE))
+    listed = listed.select(FILE, ROW, *notes, shown.alias(VALUE))
     if rule.known:
         hinted = {
             value: value + did_you_mean(value, rule.known) for value in listed[VALUE].head(FIRST_ROWS).drop_nulls()
         }
         listed = listed.with_columns(pl.col(VALUE).replace(hinted))
-    log.add_rows(rule.column, rule.cause, listed, len(rows))
+    log.add_rows(rule.column, rule.cause, _at_the_cell(listed, origin_marker(rule.column)), len(rows))
+
+
+def _at_the_cell(rows: pl.DataFrame, origin: str) -> pl.DataFrame:
+    """A cell that was looked up is named in its own file, with the row that it is for; and a cover by its id."""
+    notes = [pl.format("(cover {})", COVER)] if COVER in rows.columns else []
+    if origin in rows.columns:
+        cell = pl.col(origin).struct
+        rows = rows.with_columns(
+            *(pl.coalesce(cell.field(name), pl.col(name)).alias(name) for name in (FILE, ROW)),
+            pl.when(cell.field(ROW).is_not_null()).then(pl.format("(for {}, row {})", FILE, ROW)).alias(origin),
+        )
+        notes.append(pl.col(origin))
+    if not notes:
+        return rows
+    return rows.with_columns(pl.concat_str(pl.col(VALUE).cast(pl.String), *notes, separator=" ", ignore_nulls=True))

@@ -12,7 +12,7 @@ from suffisa.engine.contracts.product import Product, Terms, as_sold
 from suffisa.parameters.corrections import Corrections
 from suffisa.parameters.loader import minimum_sub_portfolios
 from suffisa.schemas.cells.columns import Column, Layout
-from suffisa.schemas.exports.export import Export
+from suffisa.schemas.exports.portfolio_export import PortfolioExport, portfolio_export
 from suffisa.schemas.faults import did_you_mean
 from suffisa.schemas.inputs import Inputs
 from suffisa.schemas.portfolio import COMMON_COLUMNS
@@ -50,12 +50,12 @@ class Catalogue:
         return _first_alike(self.terms, _LABELS | _PRICING)
 
     @cached_property
-    def export(self) -> Export:
+    def export(self) -> PortfolioExport:
         inputs = self.inputs
         columns = tuple(c for c in _sold(self.columns, inputs.closing) if c.correction in (None, *inputs.corrections))
         if not all(terms.product.has_benefit for terms in self.terms):
             columns = tuple(replace(c, required=False) if c.name == "benefit" else c for c in columns)
-        return Export(self.inputs.closing, columns)
+        return portfolio_export(inputs.closing, columns, inputs.corrections, inputs.is_stored)
 
     def with_corrections(self, corrections: Corrections) -> Self:
         return replace(self, inputs=replace(self.inputs, corrections=corrections))
@@ -92,7 +92,7 @@ def objections(
     closing: Closing, products: Sequence[Product], columns: tuple[Column, ...], further: Callable[[Terms], list[str]]
 ) -> list[str]:
     """What is wrong between the keys of a closing. `further` gives a family's own objections to some terms."""
-    export = Export(closing, _sold(columns, closing))
+    export = portfolio_export(closing, _sold(columns, closing))
     found = [*export.objections(), *export.undecided()]
     names = [product.name for product in products]
     found += scenarios.objections(closing, names)

@@ -14,6 +14,7 @@ from suffisa.schemas.fields import MOST_YEARS
 from suffisa.schemas.portfolio import OPTIONAL_BY_PRODUCT, common_rules
 from suffisa.schemas.rate_tables.rate_table import NEVER, OLDEST_LIVES
 from suffisa.schemas.rules import Rule
+from suffisa.schemas.settings.lists import files_of
 
 OLD_AGE = 110
 _HARMLESS = ("payment_frequency", "salary", "state")
@@ -36,7 +37,7 @@ def shared_rules(catalogue: Catalogue) -> list[Rule]:
 def _tariff_rules(catalogue: Catalogue) -> Iterator[Rule]:
     terms = catalogue.terms
     closing = catalogue.inputs.closing
-    cause = f"is not under [tariffs]{f', nor in {closing.tariff_table}' if closing.tariff_table else ''}"
+    cause = f"is not under [tariffs]{f', nor in {files_of(closing.tariff_table)}' if closing.tariff_table else ''}"
     yield Rule("tariff", cause, pl.col("terms").is_null(), known=list(closing.tariffs))
     named = pl.col("risk_class").is_not_null()
     unmatched = by_terms([bool(t.basis.classes) and t.risk_class is None for t in terms], pl.Boolean)

@@ -33,7 +33,7 @@ From = Annotated[str | None, typer.Option("--from", metavar="DATE", help="The st
 To = Annotated[str | None, typer.Option(metavar="DATE", help="The study's last day.")]
 ReportedBy = Annotated[str | None, typer.Option(metavar="DATE", help="Correct for events not reported by this day.")]
 Ages = Annotated[str | None, typer.Option(metavar="FROM-TO", help="Only these ages.")]
-LayoutFile = Annotated[Path | None, typer.Option(metavar="FILE", help="TOML with [columns], [values] and [files].")]
+LayoutFile = Annotated[Path | None, typer.Option(metavar="FILE", help="TOML that maps the file, as a closing does.")]
 Unit = Annotated[Literal["years", "quarters", "months"], typer.Option(help="The unit of the column duration.")]
 Sex = Annotated[Literal["M", "F"] | None, typer.Option(case_sensitive=False, help="For a file with no such column.")]
 AgeBasis = Annotated[Literal["nearest", "last", "calendar"], typer.Option(help="How the age at issue is counted.")]
@@ -63,7 +63,7 @@ def exposure(
 
     with refusals(all_faults), naming_the_layout():
         asked = _study(history, event, by, first, to, reported_by, ages, durations_in, sex, bool(all_faults))
-        asked = replace(asked, written=layout_of(layout, HISTORY_COLUMNS), age_basis=age_basis)
+        asked = replace(asked, written=layout_of(layout, HISTORY_COLUMNS), layout_file=layout, age_basis=age_basis)
         found = count(asked, asked.by)
     _show(exposure_table(asked, found), found)
 
@@ -103,10 +103,11 @@ def compare(
     with refusals(all_faults), ExitStack() as files:
         check_ranges({"--confidence": (confidence, 0.5, 0.9999), "--full-credibility": (full_credibility, 1, 1e9)})
         asked = _study(history, event, by, first, to, reported_by, ages, durations_in, sex, bool(all_faults))
-        assumption = steps.assumption_of(load_catalogue(*locate_closing(closing)).inputs, basis, asked.events)
+        catalogue = load_catalogue(*locate_closing(closing))
+        assumption = steps.assumption_of(catalogue.inputs, basis, asked.events)
         table_file, chart_file = (path and files.enter_context(new_file(path)) for path in (table, chart))
-        written = layout_of(layout, HISTORY_COLUMNS) if layout else steps.layout_in(assumption)
-        found = steps.observed_for(replace(asked, written=written), assumption)
+        written = layout_of(layout, HISTORY_COLUMNS) if layout else steps.layout_in(catalogue)
+        found = steps.observed_for(replace(asked, written=written, layout_file=layout), assumption)
         if amounts and not found.has_amounts:
             raise refusal(history.name, "the column amount is missing, which --amounts needs")
         groups, whole = (steps.compared(found, k, amounts, confidence, full_credibility) for k in ([*asked.by], []))

@@ -33,6 +33,7 @@ from suffisa.schemas.settings.closing import Closing
 _NOT_SETTINGS: dict[str, Any] = {
     **dict.fromkeys(("tariffs", "bases", "returns", "policies", "tariff_table", "parameters"), True),
     "tables": {"__all__": {"file": True, "men": True, "women": True, "improvement": {"file", "men", "women"}}},
+    "lookups": {"__all__": {"file"}},
     "market": {"curves"},
     "pools": {"__all__": {"holdings"}},
     "given": {"__all__": {"cash_flows"}},
@@ -111,8 +112,10 @@ def _control(covers: Accepted, sub_portfolios: pl.DataFrame, closing: Closing) -
     found, ledger = covers.reconciliation, closing.control_totals
     projected = {name: math.fsum(sub_portfolios[name]) for name in ("rows", "math_reserve")}
     projected["covers"] = math.fsum(sub_portfolios["policies"])
+    accepted = found.valued | {"rows": found.records}
+    files = {key: list(map(asdict, own)) for key, own in covers.trails.items()}
     for name, total in projected.items():
-        if not math.isclose(found.valued[name], total, rel_tol=1e-12, abs_tol=1e-4):
+        if not math.isclose(accepted[name], total, rel_tol=1e-12, abs_tol=1e-4):
             raise RuntimeError(f"the control total {name} differs between reading and valuation")
     if closing.format == 1:
         projected["policies"] = projected.pop("covers")
@@ -121,13 +124,18 @@ def _control(covers: Accepted, sub_portfolios: pl.DataFrame, closing: Closing) -
             for name, read in found.read.items()
             if name != "covers"
         }
-        return {"control_totals": totals}
+        return {"control_totals": totals, "files": files}
     totals = {
         name: {"read": read, "valued": found.valued[name], "ledger": getattr(ledger, name)}
         | {"ledger_read": ledger.read and getattr(ledger.read, name)}
         for name, read in found.read.items()
     }
-    return {"control_totals": totals, "reconciliation": found.as_json(), "exchange_rates": closing.exchange_rates}
+    return {
+        "control_totals": totals,
+        "files": files,
+        "reconciliation": found.as_json(),
+        "exchange_rates": closing.exchange_rates,
+    }
 
 
 def _cash_flows(totals: Totals, sub_portfolios: pl.DataFrame, valuation: Valuation) -> pl.DataFrame:
@@ -190,7 +198,7 @@ def _assumptions(valuation: Valuation, covers: Accepted) -> dict[str, Any]:
         "tables": _tables(valuation, covers),
         "given": {
             name: {
-                "file": _file_names([given.cash_flows])[0],
+                "file": ", ".join(_file_names(name for entry in given.cash_flows for name in entry.file)),
                 "scenarios": list(valuation.catalogue.inputs.given[name]),
             }
             for name, given in closing.given.items()

@@ -1,20 +1,20 @@
-"""The way from the rows that were read to those that are valued, held against the ledger."""
+"""The way from the portfolio's rows to the covers that are valued, held against the ledger."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from suffisa.engine.adequacy.sub_portfolios import Assignment
-from suffisa.flows.portfolio.row_checks import Checked
-from suffisa.flows.portfolio.tally import Tally, added, policies_by, policy_counts
+from suffisa.flows.portfolio.policy_counts import policies_by, policy_counts
+from suffisa.flows.portfolio.row_checks import Checked, Validated
+from suffisa.schemas.exports.portfolio_export import PORTFOLIO, PortfolioExport
+from suffisa.schemas.exports.tally import EXCLUDED, TAKEN_BY_SET, VALUED, Totals
+from suffisa.schemas.exports.trail import COUNTS, ledger_differences
 from suffisa.schemas.faults import FaultLog
 from suffisa.schemas.portfolio import LEDGER_AMOUNTS
 from suffisa.schemas.settings.closing import Closing
-
-COUNTS = ("rows", "policies", "covers")
-Totals = dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -26,47 +26,48 @@ class Reconciliation:
     taken_by_set: Totals
     valued: Totals
     rules: list[dict[str, Any]]
+    covers: list[dict[str, Any]]
+    """The entries of [[covers]]."""
+    records: int
+    """The rows that the projection gets: one for each cover of a row."""
     policies_by_sub_portfolio: list[float] | None
     """None where each cover is a policy."""
 
     def as_json(self) -> dict[str, Any]:
-        return {
-            "read": self.read,
-            "excluded": self.excluded,
-            "taken_by_set": self.taken_by_set,
-            "valued": self.valued,
-            "rules": self.rules,
-        }
+        return {name: getattr(self, name) for name in ("read", "excluded", "taken_by_set", "valued", "rules", "covers")}
 
 
-def reconcile(closing: Closing, batches: Sequence[Checked], tally: Tally, assignment: Assignment) -> Reconciliation:
-    sums = [batch.totals for batch in batches]
-    valued, read = added(sums), added([*sums, *tally.excluded.values(), tally.taken_by_set])
+def reconcile(export: PortfolioExport, done: Validated, assignment: Assignment) -> Reconciliation:
+    batches, tally = done.batches, done.reading.tally
+    totals = partial(tally.totals, PORTFOLIO)
+    valued, read, taken = totals(what=VALUED), totals(), totals(what=TAKEN_BY_SET)
     policies, policies_read, by_sub_portfolio = valued["covers"], read["covers"], None
     if batches[0].has_cover_ids:
         counts = [_policy_counts(batch, assignment) for batch in batches]
         policies = policies_by(counts)[None]
-        policies_read = policies_by(counts + tally.excluded_policies)[None] if tally.excluded else policies
+        policies_read = policies_by(counts + done.excluded_policies)[None] if done.excluded_policies else policies
         by_number = policies_by(counts, "sub_portfolio")
         by_sub_portfolio = [by_number.get(number, 0.0) for number in range(len(assignment.sub_portfolios))]
-    reasons = dict.fromkeys(rule.exclude for rule in closing.rows if rule.exclude)
-    taken = added([tally.taken_by_set])
-    rules = [
-        {"where": rule.condition, "exclude": rule.exclude, "changes": rule.changes, "rows": tally.matched[number]}
-        for number, rule in enumerate(closing.rows)
-    ]
+    reasons = dict.fromkeys(rule.exclude for rule in export.rules.values() if rule.exclude)
+    about = {
+        key: {"where": change.condition, "changes": change.changes, "rows": tally.matched[key]}
+        for key, change in export.changing.items()
+    }
     return Reconciliation(
         read=_in_order(read, policies_read),
-        excluded={reason: added([tally.excluded[reason]] if reason in tally.excluded else []) for reason in reasons},
+        excluded={reason: _in_order(totals(what=EXCLUDED, reason=reason), None) for reason in reasons},
         taken_by_set={name: taken[name] for name in LEDGER_AMOUNTS},
         valued=_in_order(valued, policies),
-        rules=rules,
+        rules=[about[key] | {"exclude": rule.exclude} for key, rule in export.rules.items()],
+        covers=[about[key] | {"cover_id": entry.cover_id} for key, entry in export.covers.items()],
+        records=int(valued["records"]),
         policies_by_sub_portfolio=by_sub_portfolio,
     )
 
 
-def _in_order(totals: Totals, policies: float) -> Totals:
-    return {name: policies if name == "policies" else totals[name] for name in (*COUNTS, *LEDGER_AMOUNTS)}
+def _in_order(totals: Totals, policies: float | None) -> Totals:
+    figures = totals if policies is None else totals | {"policies": policies}
+    return {name: figures[name] for name in (*COUNTS, *LEDGER_AMOUNTS) if name in figures}
 
 
 def _policy_counts(batch: Checked, assignment: Assignment) -> pl.DataFrame:
@@ -76,26 +77,10 @@ def _policy_counts(batch: Checked, assignment: Assignment) -> pl.DataFrame:
 
 
 def check_against_ledger(closing: Closing, found: Reconciliation, file: str, log: FaultLog) -> None:
-    of_valued, of_read = closing.control_totals, closing.control_totals.read
-    for key, ledger, totals in (
-        ("control_totals", of_valued, found.valued),
-        ("control_totals.read", of_read, found.read),
-    ):
-        if ledger is None:
-            continue
-        amounts = ledger.tolerance if "tolerance" in ledger.model_fields_set else of_valued.tolerance
-        for name, total in totals.items():
-            expected = getattr(ledger, name)
-            if expected is not None and abs(total - expected) > (1e-6 if name in COUNTS else amounts):
-                cause = (
-                    f"the ledger has {expected:,.2f} and the portfolio {total:,.2f}, which is {total - expected:+,.2f}"
-                )
-                log.add(file, f"{key}.{name}: {cause}{_hint(name, expected, found)}")
+    def hint(name: str, expected: float) -> str:
+        is_of_covers = name in ("policies", "rows") and expected == found.valued["covers"] != found.valued[name]
+        return "; that is the number of `covers`" * is_of_covers
 
-
-def _hint(name: str, expected: float, found: Reconciliation) -> str:
-    if name == "policies" and expected == found.valued["covers"] != found.valued["policies"]:
-        return "; that is the number of `covers`"
-    if abs(found.read[name] - expected) < 0.005:
-        return "; that is the total of all rows read, which belongs under [control_totals.read]"
-    return ""
+    ledger = closing.control_totals
+    for difference in ledger_differences("control_totals", ledger, PORTFOLIO.noun, found.valued, found.read, hint):
+        log.add(file, difference)

@@ -9,9 +9,11 @@ from suffisa.engine.contracts.catalogue import Catalogue
 from suffisa.flows.runtime.desk import Desk, step
 from suffisa.flows.runtime.workers import Threads
 from suffisa.schemas.cells.parsing import is_scalar
+from suffisa.schemas.exports.cover_lookout import CoverLookout
+from suffisa.schemas.exports.way_in import Reading, WayIn
 from suffisa.schemas.faults import FaultLog
 from suffisa.schemas.reading.files import sha256
-from suffisa.schemas.reading.sheet import BATCH_ROWS, Sheet, open_sheet
+from suffisa.schemas.reading.sheet import BATCH_ROWS, Sheet
 
 Piece = list[tuple[Sheet, range]]
 """Row groups of one or more files. Pieces depend on the files alone, never on the number of threads."""
@@ -24,8 +26,8 @@ class Portfolio:
     own_columns: dict[str, pl.DataType]
     """The user's other columns, which are carried along. One on whose type the files differ becomes text."""
     has_cover_ids: bool
-    faults: FaultLog
-    """Of whole files. They are reported together with those of the rows."""
+    reading: Reading
+    """Of whole files and of the lookups. Its faults are reported together with those of the rows."""
     hashes: dict[Path, str] = field(default_factory=dict)
     """Of every input."""
 
@@ -36,26 +38,24 @@ class Portfolio:
 
 @step
 def ingest(desk: Desk, catalogue: Catalogue) -> Portfolio:
-    """Open the portfolio's files, and hash every input."""
+    """Open the portfolio's files, carry out its lookups, and hash every input."""
     portfolio = open_portfolio(catalogue, desk.work, FaultLog(desk.options.all_faults))
-    paths = [] if portfolio.faults else [file.path for file in catalogue.inputs.locator.files()]
+    paths = [] if portfolio.reading.faults else [file.path for file in catalogue.inputs.locator.files()]
     # Here, since a cluster's workers need not see every table.
     hashes = Threads(desk.options.threads).map(sha256, paths)
     return replace(portfolio, hashes=dict(zip(paths, hashes, strict=True)))
 
 
-def open_portfolio(catalogue: Catalogue, work: Path, log: FaultLog) -> Portfolio:
-    sheets = []
-    for number, file in enumerate(catalogue.inputs.policy_files):
-        with log.collecting():
-            sheets.append(open_sheet(file, catalogue.layout, log, work / f"text-{number}.parquet"))
-    if len(sheets) == len(catalogue.inputs.policy_files):
-        unfound = list(catalogue.export.unfound(sheets))
-        for objection in unfound:
-            log.add(catalogue.inputs.file.name, objection)
-        sheets = [] if unfound else sheets
+def way_in(catalogue: Catalogue) -> WayIn:
+    return WayIn(CoverLookout(catalogue.export), catalogue.inputs.file.name)
+
+
+def open_portfolio(catalogue: Catalogue, work: Path, log: FaultLog, keeps_places: bool = False) -> Portfolio:
+    """If it `keeps_places`, each row knows every row that was looked up for it."""
+    reading = Reading(log)
+    sheets = way_in(catalogue).open(catalogue.inputs.policy_files, work, reading, keeps_places)
     has_cover_ids = "cover_id" in catalogue.export.present(sheets)
-    portfolio = Portfolio(sheets, _pieces(sheets), _own_columns(sheets), has_cover_ids, log)
+    portfolio = Portfolio(sheets, _pieces(sheets), _own_columns(sheets), has_cover_ids, reading)
     if not log and not portfolio.rows:
         log.add(", ".join(catalogue.inputs.closing.policies), "the portfolio is empty: it has no rows")
     return portfolio

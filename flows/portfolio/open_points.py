@@ -9,13 +9,13 @@ import polars as pl
 
 from suffisa.engine.contracts.covers import positions
 from suffisa.engine.products import families
-from suffisa.schemas.exports.export import Export
-from suffisa.schemas.exports.mapped import read_batch
-from suffisa.schemas.exports.unread_columns import Currencies, Lookout, judge_currencies
+from suffisa.schemas.exports.cover_lookout import CoverLookout
+from suffisa.schemas.exports.portfolio_export import portfolio_export
+from suffisa.schemas.exports.way_in import Reading, WayIn
 from suffisa.schemas.faults import FILE, ROW, VALUE, FaultLog
 from suffisa.schemas.inputs import Draft
 from suffisa.schemas.portfolio import FREQUENCIES
-from suffisa.schemas.reading.sheet import Sheet, open_sheet
+from suffisa.schemas.reading.sheet import Sheet
 
 MOST_LISTED = 500
 
@@ -23,33 +23,30 @@ MOST_LISTED = 500
 def look_at_portfolio(draft: Draft, log: FaultLog) -> None:
     """Adds missing columns, unknown codes and tariffs, and currencies with no rate. It needs no tariff to be sound."""
     columns = families.COLUMNS
-    lenient = Export(draft.closing, tuple(replace(column, required=False) for column in columns))
+    lenient = portfolio_export(draft.closing, tuple(replace(column, required=False) for column in columns))
     if draft.closing.format == 1 or any(lenient.objections()):
         return
-    sheets, currencies = [], Currencies()
+    way_in, reading = WayIn(CoverLookout(replace(lenient, lacking_headers="expected")), draft.file.name), Reading(log)
     with tempfile.TemporaryDirectory(prefix="suffisa-") as work:
-        for number, file in enumerate(draft.policy_files):
+        sheets = way_in.open(draft.policy_files, Path(work), reading)
+        for sheet in sheets:
             with log.collecting():
-                sheets.append(sheet := open_sheet(file, lenient.layout, log, Path(work, f"{number}.parquet")))
                 present = lenient.present([sheet])
                 for column in columns:
                     if column.required and column.name not in present:
                         log.add(sheet.name, f"the column {column.name} is missing; map it under [columns]")
-                for remark in Lookout(lenient).at_headers(sheet, present):
+                for remark in way_in.lookout.at_headers(sheet, present):
                     log.add(sheet.name, remark)
-                _look_at_rows(sheet, lenient, draft.tariff_names, log, currencies)
-    if len(sheets) == len(draft.policy_files):
-        for objection in lenient.unfound(sheets):
-            log.add(draft.file.name, objection)
-    judge_currencies(currencies, lenient, log, log)
+                _look_at_rows(sheet, way_in, draft.tariff_names, reading)
+    for objection, _ in lenient.unfound(sheets) if sheets and len(sheets) == len(draft.policy_files.own) else ():
+        log.add(draft.file.name, objection)
+    way_in.judge(reading)
 
 
-def _look_at_rows(sheet: Sheet, export: Export, tariffs: list[str], log: FaultLog, currencies: Currencies) -> None:
-    codes: Counter[str] = Counter()
-    for raw in sheet.batches():
-        mapped = read_batch(sheet, raw, export, log)
-        Lookout(export).at_rows(sheet, mapped, FaultLog(), currencies)
-        covers = mapped.covers
+def _look_at_rows(sheet: Sheet, way_in: WayIn, tariffs: list[str], reading: Reading) -> None:
+    codes, log = Counter[str](), reading.faults
+    for mapped in way_in.batches(sheet, reading):
+        covers = mapped.rows
         unknown = covers["tariff"].filter(positions(covers["tariff"], list(dict.fromkeys(tariffs))).is_null())
         codes.update(dict(unknown.drop_nulls().value_counts().iter_rows()))
         odd = covers.filter(~pl.col("premium_frequency").is_in([0, *FREQUENCIES]))

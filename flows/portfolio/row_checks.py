@@ -10,12 +10,12 @@ import polars as pl
 from suffisa.engine.adequacy.cells import Cell, Content, with_cells
 from suffisa.engine.contracts.catalogue import Catalogue
 from suffisa.engine.contracts.covers import DERIVED, SECOND_LIFE, STATE_NUMBER, on_the_clock
-from suffisa.flows.portfolio.ingest import Piece
-from suffisa.flows.portfolio.tally import Sums, Tally, ledger_sums
+from suffisa.flows.portfolio.ingest import Piece, way_in
+from suffisa.flows.portfolio.policy_counts import policy_counts
 from suffisa.schemas.cells.parsing import as_text
 from suffisa.schemas.exports.keys import KEY, Hashes, key_hashes
-from suffisa.schemas.exports.mapped import read_batch
-from suffisa.schemas.exports.unread_columns import Lookout
+from suffisa.schemas.exports.tally import countable
+from suffisa.schemas.exports.way_in import Reading
 from suffisa.schemas.faults import FILE, ROW, FaultLog
 from suffisa.schemas.reading.sheet import BATCH_ROWS
 from suffisa.schemas.rules import Rule, validate
@@ -34,7 +34,6 @@ class Checked:
     has_cover_ids: bool
     cells: dict[Cell, Content] = field(default_factory=dict)
     """In the order of the covers' `cell` numbers."""
-    totals: Sums = field(default_factory=Sums)
     currencies: set[tuple[int, str]] = field(default_factory=set)
     """Each of its terms with each of their currencies, if the portfolio names any."""
 
@@ -55,18 +54,16 @@ class Checked:
 class Validated:
     """What has come of some pieces."""
 
-    faults: FaultLog
-    findings: FaultLog = field(default_factory=lambda: FaultLog(keep_all=True))
+    reading: Reading
     batches: list[Checked] = field(default_factory=list)
     key_hashes: list[Hashes] = field(default_factory=list)
-    tally: Tally = field(default_factory=Tally)
+    excluded_policies: list[pl.DataFrame] = field(default_factory=list)
 
     def extend(self, other: "Validated") -> None:
-        self.faults.extend(other.faults)
-        self.findings.extend(other.findings)
+        self.reading.extend(other.reading)
         self.batches += other.batches
         self.key_hashes += other.key_hashes
-        self.tally.extend(other.tally)
+        self.excluded_policies += other.excluded_policies
 
 
 @dataclass(frozen=True)
@@ -80,15 +77,15 @@ class Validator:
 
     def __call__(self, numbered: tuple[int, Piece]) -> Validated:
         number, piece = numbered
-        done, present = Validated(FaultLog(self.keep_all)), self.catalogue.export.present([sheet for sheet, _ in piece])
-        rules = [rule for rule in self.rules if rule.even_if_absent or rule.column in present]
-        with done.faults.collecting():
+        reading, present = Reading(FaultLog(self.keep_all)), self.catalogue.export.present([each for each, _ in piece])
+        done, rules = Validated(reading), [rule for rule in self.rules if rule.even_if_absent or rule.column in present]
+        with reading.faults.collecting():
             for n, frame in enumerate(self._typed_batches(piece, done)):
                 frame = on_the_clock(frame, self.catalogue)
-                validate(frame, self.catalogue.layout.columns, rules, done.faults, done.findings)
+                validate(frame, self.catalogue.layout.columns, rules, reading.faults, reading.findings)
                 done.key_hashes.append(key_hashes(frame.select(self._key).drop_nulls("policy_id")))
                 path = self.work / f"covers-{number}-{n}.arrow"
-                done.batches.append(self._keep(frame, present, path, sound=not done.faults))
+                done.batches.append(self._keep(frame, present, path, sound=not reading.faults))
         return done
 
     @property
@@ -98,14 +95,12 @@ class Validator:
     def _typed_batches(self, piece: Piece, done: Validated) -> Iterator[pl.DataFrame]:
         pending: list[pl.DataFrame] = []
         for sheet, row_groups in piece:
-            for raw in sheet.batches(row_groups):
-                mapped = read_batch(sheet, raw, self.catalogue.export, done.faults)
-                done.tally.count(mapped, done.findings)
-                frame, raw = mapped.covers, mapped.raw
-                Lookout(self.catalogue.export).at_rows(sheet, mapped, done.findings, done.tally.unread_currencies)
-                # A totals row has been taken out, so the run is refused and nothing need be carried.
-                own = sheet.others if frame.height == raw.height else {}
-                frame = frame.with_columns(self._own_column(raw, name, own.get(name)) for name in self.own_columns)
+            for mapped in way_in(self.catalogue).batches(sheet, done.reading, row_groups):
+                if mapped.excluded is not None:
+                    excluded = countable(mapped.excluded, self.catalogue.export.kind)
+                    done.excluded_policies.append(policy_counts(excluded.drop_nulls("policy_id")))
+                own = (self._own_column(mapped.raw, name, sheet.others.get(name)) for name in self.own_columns)
+                frame = mapped.rows.with_columns(own)
                 if pending and sum(earlier.height for earlier in pending) + frame.height > BATCH_ROWS:
                     yield pl.concat(pending, how="diagonal", rechunk=len(pending) > 1)
                     pending = []
@@ -125,7 +120,7 @@ class Validator:
         checked, kept = Checked(path, files, self.has_cover_ids), [*self._key, ROW]
         if sound:
             frame, cells = with_cells(frame)
-            checked = replace(checked, cells=cells, totals=ledger_sums(frame), currencies=self._currencies(frame))
+            checked = replace(checked, cells=cells, currencies=self._currencies(frame))
             wanted = present | ({"count"} if self.has_cover_ids else set())
             wanted |= {"back_payments"} if "acceptance_chance" in present else set()
             inputs = [c.name for c in self.catalogue.columns if c.name in wanted and c.kind not in ("text", "date")]

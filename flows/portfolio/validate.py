@@ -15,6 +15,7 @@ from suffisa.flows.portfolio.row_checks import Validated, Validator
 from suffisa.flows.portfolio.whole_checks import Accepted, accept
 from suffisa.flows.runtime.desk import Desk, step
 from suffisa.schemas.cells.columns import plain
+from suffisa.schemas.exports.way_in import Reading
 from suffisa.schemas.faults import FaultLog, did_you_mean
 
 _PERSONAL = re.compile(
@@ -28,9 +29,9 @@ _PERSONAL = re.compile(
 def validate(desk: Desk, catalogue: Catalogue, portfolio: Portfolio) -> Accepted:
     """Check every row with Pandera, then the whole, and assign the sub-portfolios."""
     keep_all = desk.options.all_faults
-    done = Validated(FaultLog(keep_all))
-    done.faults.extend(portfolio.faults)
-    searched = _columns_to_search(catalogue, portfolio.own_columns, FaultLog() if portfolio.faults else done.faults)
+    done = Validated(Reading(faults := FaultLog(keep_all)))
+    done.reading.extend(portfolio.reading)
+    searched = _columns_to_search(catalogue, portfolio.own_columns, FaultLog() if faults else faults)
     rules = portfolio_rules(catalogue)
     validator = Validator(catalogue, rules, portfolio.own_columns, portfolio.has_cover_ids, desk.work, keep_all)
     for piece in desk.each("validate")(validator, list(enumerate(portfolio.pieces))):

@@ -12,13 +12,11 @@ from suffisa.engine.adequacy.sub_portfolios import Assignment, assign
 from suffisa.engine.contracts.catalogue import Catalogue
 from suffisa.engine.contracts.product import Terms
 from suffisa.flows.portfolio.control_totals import Reconciliation, check_against_ledger, reconcile
-from suffisa.flows.portfolio.ingest import Portfolio
+from suffisa.flows.portfolio.ingest import Portfolio, way_in
 from suffisa.flows.portfolio.row_checks import Checked, Validated
-from suffisa.schemas.exports.export import Export
 from suffisa.schemas.exports.keys import Hashes, full_id, key_hashes
-from suffisa.schemas.exports.unread_columns import Lookout, judge_currencies
+from suffisa.schemas.exports.trail import Line
 from suffisa.schemas.faults import FILE, FIRST_ROWS, ROW, VALUE, FaultLog, did_you_mean
-from suffisa.schemas.reading.sheet import Sheet
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,8 @@ class Accepted:
     used: list[Terms]
     currencies: list[tuple[Terms, str]]
     reconciliation: Reconciliation
+    trails: dict[str, list[Line]]
+    """From each file to the valuation, by the key of its list in closing.toml."""
     findings: FaultLog
     own_columns: list[str]
     searched_columns: list[str]
@@ -39,8 +39,9 @@ class Accepted:
 
 def accept(catalogue: Catalogue, portfolio: Portfolio, done: Validated, searched_columns: list[str]) -> Accepted:
     """Refuse the input with all its faults, or else assign its sub-portfolios."""
-    inputs, batches, faults, findings = catalogue.inputs, done.batches, done.faults, done.findings
-    judge_currencies(done.tally.unread_currencies, catalogue.export, findings if inputs.is_stored else faults, findings)
+    inputs, batches, reading = catalogue.inputs, done.batches, done.reading
+    faults, findings, way = reading.faults, reading.findings, way_in(catalogue)
+    way.judge(reading)
     if not faults and not batches:
         faults.add(inputs.file.name, "rows: the rules exclude every row, so nothing is left to value")
     every_row_is_sound = not faults
@@ -52,18 +53,20 @@ def accept(catalogue: Catalogue, portfolio: Portfolio, done: Validated, searched
         cells |= {cell: cells[cell] + content if cell in cells else content for cell, content in batch.cells.items()}
     used = [catalogue.terms[number] for number in sorted({cell.terms for cell in cells})]
     assignment = assign(cells, catalogue, faults, findings)
-    reconciliation = reconcile(inputs.closing, batches, done.tally, assignment)
+    reconciliation = reconcile(catalogue.export, done, assignment)
     check_against_ledger(inputs.closing, reconciliation, inputs.file.name, faults)
     _check_returns(catalogue, used, faults)
     for terms in [terms for terms in used if terms.product.is_complex and not inputs.closing.own_test.simulation][:1]:
         faults.add(inputs.file.name, f"own_test.simulation: is missing, and the guarantees of {terms.name} need it")
     faults.refuse_if_any()
     inputs.locator.refuse_if_changed()
-    for finding in (*done.tally.idle_rules(inputs.closing), *assumption_findings(inputs, used)):
+    way.remark(portfolio.sheets, reading)
+    for finding in assumption_findings(inputs, used):
         findings.add(inputs.file.name, finding)
     for file, warning in inputs.locator.warnings():
         findings.add(file, warning)
-    _note_headers(catalogue.export, portfolio.sheets, findings)
+    for own in inputs.findings.values():
+        findings.extend(own)
     pairs = sorted({pair for batch in batches for pair in batch.currencies})
     currencies = [(catalogue.terms[number], currency) for number, currency in pairs]
     return Accepted(
@@ -73,20 +76,11 @@ def accept(catalogue: Catalogue, portfolio: Portfolio, done: Validated, searched
         used,
         currencies,
         reconciliation,
+        {"policies": way.trail(reading), **inputs.trails},
         findings,
         list(portfolio.own_columns),
         searched_columns,
     )
-
-
-def _note_headers(export: Export, sheets: Sequence[Sheet], findings: FaultLog) -> None:
-    """Each remark once, with the first file that it concerns."""
-    remarks: dict[str, str] = {}
-    for sheet in sheets:
-        for remark in (*Lookout(export).at_headers(sheet, export.present([sheet])), *export.half_found(sheet)):
-            remarks.setdefault(remark, sheet.name)
-    for remark, file in remarks.items():
-        findings.add(file, remark)
 
 
 def _check_unique_ids(batches: Sequence[Checked], by_batch: list[Hashes], log: FaultLog) -> None:

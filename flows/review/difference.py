@@ -10,6 +10,7 @@ from suffisa.flows.review.changes import differences
 from suffisa.flows.store.run_folder import read_json, read_manifest, read_sub_portfolios
 from suffisa.schemas.settings.tariffs import Basis, Tariff
 
+_LATER_KEYS = ("lookups", "covers", "sql")
 _OF_EVERY_RELEASE = (
     "company",
     "currency",
@@ -53,12 +54,19 @@ def _settings(run: Path, assumptions: dict[str, Any], has_all: bool) -> dict[str
         "scenarios": assumptions["own_scenarios"],
     }
     return {
-        **(assumptions["settings"] if has_all else of_old),
+        **(_without_blanks(assumptions["settings"]) if has_all else of_old),
         "returns": assumptions["returns"],
         "tariffs": {name: Tariff(**keys).model_dump(mode="json") for name, keys in assumptions["tariffs"].items()},
         "bases": {name: Basis(**keys).model_dump(mode="json") for name, keys in assumptions["bases"].items()},
         "parameters": {key: entry["value"] for key, entry in assumptions["parameters"].items()},
     }
+
+
+def _without_blanks(setting: Any) -> Any:
+    """A key that a later release has added, and that is not used, is no difference."""
+    if isinstance(setting, dict):
+        return {key: _without_blanks(own) for key, own in setting.items() if key not in _LATER_KEYS or own}
+    return list(map(_without_blanks, setting)) if isinstance(setting, list) else setting
 
 
 def _sub_portfolios(before: Path, after: Path) -> pl.DataFrame:

@@ -75,7 +75,7 @@ def from_run(path: Path, day: date | None, exclude: Sequence[str], with_bvg: boo
     table = pl.DataFrame({"years": np.arange(HORIZON_YEARS) + 0.5, "amount": flows}).with_columns(
         currency=pl.lit(closing.currency), eligible=True
     )
-    notes = [f"Covers that count: {rows:,} of {accepted.reconciliation.valued['rows']:,}."]
+    notes = [f"Covers that count: {rows:,} of {accepted.reconciliation.records:,}."]
     notes += [f"Given cash flows do not count: {', '.join(closing.given)}."] if closing.given else []
     notes += [f"Sub-portfolios left out: {', '.join(sorted(out))}."] if out else []
     moved = day is not None and abs((day - closing.valuation_date).days) > 1

@@ -32,6 +32,7 @@ from suffisa.schemas.faults import FaultLog, refusal
 from suffisa.schemas.inputs import Inputs
 from suffisa.schemas.results import BEST_ESTIMATE
 from suffisa.schemas.settings.closing import Returns
+from suffisa.schemas.settings.lists import files_of
 from suffisa.schemas.settings.tariffs import BUSINESSES
 
 HIGHEST_RETURN, NOTICEABLE = 0.2, 0.0005
@@ -81,7 +82,7 @@ def pool_returns(
             totals = by_class[name].sum(axis=1)
             if not np.abs(totals).max() <= HIGHEST_RETURN:
                 cause = f"gives the pool {name} a return beyond ±{HIGHEST_RETURN:.0%}; check its amounts"
-                raise refusal(pool.holdings, cause)
+                raise refusal(files_of(pool.holdings), cause)
             vectors[name] = Returns(best_estimate=totals[0].tolist(), prudent=totals[1].tolist())
     rows = [
         (

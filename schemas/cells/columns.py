@@ -45,10 +45,16 @@ class Column:
     """Unless the closing has a tariff of this product, a column of this name is the user's own."""
     correction: str | None = None
     """The one with which it came. An earlier run took it for the user's own, as it did any name that is near."""
+    is_count: bool = False
+    """For an amount: that it is no money, and so has neither a currency nor a unit such as TCHF."""
+    is_factor: bool = False
+    """For a number in an expression: that it may be money or not."""
+    currency_from: tuple[str, ...] = ("currency",)
+    """For money: the columns by which a row can say that it is not in the closing's currency."""
 
     @property
     def is_money(self) -> bool:
-        return self.kind == "amount" and self.name != "count"
+        return self.kind == "amount" and not self.is_count
 
     @property
     def dtype(self) -> pl.DataType:
@@ -62,7 +68,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Feed:
-    """A column of the file that a closing of format 2 asks for."""
+    """A column of the file that a mapping asks for."""
 
     key: str
     """Where closing.toml does."""
@@ -72,6 +78,20 @@ class Feed:
     """Ours that it goes into; None where a rule only looks at it."""
     scale: float = 1
     in_rule: bool = False
+    """Whether it is read for some rows only, so that the others keep the column's usual source."""
+    is_carried: bool = False
+    """Whether it still counts among the user's own columns."""
+    read_as: Column | None = None
+    """What its cells are, if not of our column's kind: in an expression, or in a file that is looked up."""
+    factor: float = 1
+    """All by which its cells are multiplied. In an expression, `scale` is that only if it stands for a unit."""
+    is_open: bool = False
+    """Whether an expression leaves its type to its cells."""
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether its cells are of our column's own kind, and not factors or conditions."""
+        return self.column is not None and (self.read_as is None or bool(self.read_as.name))
 
     @property
     def scaled(self) -> bool:
@@ -88,8 +108,6 @@ class Header:
     """Those of the feeds, as closing.toml spells them."""
     others: dict[str, int]
     """The user's own, which include those that only a rule reads."""
-    despite_unit: list[str] = field(default_factory=list)
-    """Ours whose header has a unit after our name."""
 
 
 @dataclass(frozen=True)
@@ -116,9 +134,15 @@ class Layout:
     feeds: tuple[Feed, ...] = ()
     set_by_rules: frozenset[str] = frozenset()
     is_export: bool = False
-    """Whether it is a portfolio of format 2, where 0 or 00.00.0000 may stand for no date or sex."""
+    """Whether it comes from a system, for which 0 or 00.00.0000 may stand for no date or sex."""
     may_exclude: bool = False
     """Whether a rule may still take out a row that has too few cells, such as a footer."""
+    only_warns: bool = False
+    """Whether a doubt about a unit is only a warning, as it is where a stored run is opened."""
+    is_partial: bool = False
+    """Whether other files bring further columns, so that none can be missed yet."""
+    prefix: str = ""
+    """What goes before each of the file's headers."""
 
     @cached_property
     def known_names(self) -> dict[str, str]:
@@ -132,10 +156,18 @@ class Layout:
 
     def score(self, cells: Sequence[object]) -> int:
         """How many of the wanted columns a row names: the header is the row that names most."""
-        return len({self._wanted.get(plain(cell[:100])) for cell in cells if isinstance(cell, str)} - {None})
+        names = (plain(self.prefix + cell[:100]) for cell in cells if isinstance(cell, str))
+        return len({self._wanted.get(name) for name in names} - {None})
 
     def feeds_of(self, header: str) -> list[Feed]:
-        return [feed for feed in self.feeds if plain(header) in map(plain, feed.headers)]
+        return [feed for feed in self.feeds if plain(self.prefix + header) in map(plain, feed.headers)]
+
+    def column_named(self, name: str) -> Column:
+        return next(column for column in self.columns if column.name == name)
+
+    def read_as(self, feed: Feed) -> Column | None:
+        """None where a rule only looks at it."""
+        return feed.read_as or (self.column_named(feed.column) if feed.column else None)
 
     def column_before_unit(self, header: str) -> str | None:
         """Our column of numbers in a header such as `benefit (CHF)`."""
@@ -143,12 +175,12 @@ class Layout:
         return next((c.name for c in self.columns if c.name == name and c.kind in NUMERIC), None)
 
     def reads(self, header: str) -> bool:
-        return bool(plain(header) in self._wanted or self.column_before_unit(header))
+        return bool(plain(self.prefix + header) in self._wanted or self.column_before_unit(self.prefix + header))
 
     def holds_numbers(self, header: str) -> bool:
-        names = {self.known_names.get(plain(header)), *(feed.column for feed in self.feeds_of(header))}
-        names.add(self.column_before_unit(header))
-        return any(column.name in names and column.kind in NUMERIC for column in self.columns)
+        names = {self.known_names.get(plain(self.prefix + header)), self.column_before_unit(self.prefix + header)}
+        columns = [*(c for c in self.columns if c.name in names), *map(self.read_as, self.feeds_of(header))]
+        return any(column and column.kind in NUMERIC for column in columns)
 
 
 @lru_cache(maxsize=4096)
@@ -164,7 +196,7 @@ def match_header(file: str, header: Sequence[str], layout: Layout, log: FaultLog
     usual_feeds = [feed for feed in layout.feeds if not feed.in_rule]
     replaced = {mapped[plain(name)] for name in header if plain(name) in mapped}
     replaced |= {feed.column for feed in usual_feeds if feed.column and fed.keys() & feed.headers}
-    used_up = {fed[name] for feed in usual_feeds for name in feed.headers if name in fed}
+    used_up = {fed[name] for feed in layout.feeds for name in feed.headers if name in fed and not feed.is_carried}
     own = {plain(name) for name in layout.others}
     found = Header({}, fed, {})
     for position, written in enumerate(header):
@@ -181,9 +213,9 @@ def match_header(file: str, header: Sequence[str], layout: Layout, log: FaultLog
         column = None if plain(name) in own or position in fed.values() else layout.column_before_unit(name)
         if column and column not in {*found.ours, *replaced}:
             found.ours[column] = found.others.pop(name)
-            found.despite_unit.append(column)
     unclaimed = [name for name, at in found.others.items() if plain(name) not in own and at not in fed.values()]
-    _check_absent(file, found, {plain(name): name for name in unclaimed}, layout, log)
+    if not layout.is_partial:
+        _check_absent(file, found, {plain(name): name for name in unclaimed}, layout, log)
     return found
 
 

@@ -1,58 +1,69 @@
-"""Find the rows that each of [[rows]] is for. `where` sees the file's own cells, whatever an earlier rule has set."""
+"""Find the rows that a `where` is for. It sees the file's own cells, whatever an earlier rule has set."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
 
 from suffisa.schemas.cells.columns import Column, Kind, Layout, plain
-from suffisa.schemas.cells.parsing import EMPTY, Style, as_text, is_scalar, parse
+from suffisa.schemas.cells.parsing import EMPTY, Style, is_scalar, parse
 from suffisa.schemas.reading.sheet import Sheet
-from suffisa.schemas.settings.mapping import Condition, Constant, RowRule
+from suffisa.schemas.settings.mapping import Condition, Constant, Selection
 
-Seen = set[tuple[int, str, Constant]]
-"""A rule's number, a header, and a value of its `where` that some cell under that header holds."""
+Seen = set[tuple[str, str, Constant]]
+"""A setting's key, a header, and a value of its `where` that some cell under that header holds."""
 
 
 @dataclass(frozen=True)
 class Matches:
-    rows: list[pl.Series]
-    """For each rule, whether it is for each row."""
+    rows: dict[str, pl.Series]
+    """For each setting, whether it is for each row."""
     seen: Seen
 
+    def any_of(self, keys: Iterable[str], height: int) -> pl.Series:
+        found = pl.repeat(False, height, eager=True)
+        for key in keys:
+            found |= self.rows[key]
+        return found
 
-def matches(sheet: Sheet, raw: pl.DataFrame, rules: Sequence[RowRule], layout: Layout) -> Matches:
-    """A rule is for no row of a file that lacks one of its headers."""
+
+def matches(sheet: Sheet, raw: pl.DataFrame, settings: Mapping[str, Selection], layout: Layout) -> Matches:
+    """A setting is for no row of a file that lacks one of its headers."""
     columns = {
-        header: _Cells(raw[sheet.fed[header]], layout, _cased_codes(rules, header))
-        for header in {header for rule in rules for header in rule.where}
+        header: _Cells(sheet, raw, sheet.fed[header], layout, _cased_codes(settings.values(), header))
+        for header in {header for setting in settings.values() for header in setting.where}
         if header in sheet.fed and is_scalar(raw.schema[sheet.fed[header]])
     }
-    found = Matches([], set())
-    for number, rule in enumerate(rules):
-        rows = pl.repeat(rule.where.keys() <= columns.keys(), raw.height, eager=True)
-        for header in rule.where.keys() & columns.keys():
-            meets, seen = columns[header].meeting(rule.where[header])
-            found.seen.update((number, header, value) for value in seen)
+    found = Matches({}, set())
+    for key, setting in settings.items():
+        rows = pl.repeat(setting.where.keys() <= columns.keys(), raw.height, eager=True)
+        for header in setting.where.keys() & columns.keys():
+            meets, seen = columns[header].meeting(setting.where[header])
+            found.seen.update((key, header, value) for value in seen)
             rows &= meets
-        found.rows.append(rows)
+        found.rows[key] = rows
     return found
 
 
-def _cased_codes(rules: Sequence[RowRule], header: str) -> list[str]:
+def conditions_on(header: str, settings: Iterable[Selection]) -> list[Condition]:
+    return [c for setting in settings for name, c in setting.where.items() if plain(name) == plain(header)]
+
+
+def _cased_codes(settings: Iterable[Selection], header: str) -> list[str]:
     """Letter case counts only for codes that the rules themselves spell in two ways. These are they, in lower case."""
-    conditions = [c for rule in rules for name, c in rule.where.items() if plain(name) == plain(header)]
-    codes = {value for condition in conditions for value in condition.values if isinstance(value, str)}
+    codes = {value for c in conditions_on(header, settings) for value in c.values if isinstance(value, str)}
     return [code for code, spellings in Counter(map(str.lower, codes)).items() if spellings > 1]
 
 
 class _Cells:
     """One column, compared by its distinct cells: as text with a text, and as a number or date with one of those."""
 
-    def __init__(self, cells: pl.Series, layout: Layout, cased: list[str]) -> None:
-        self.text, self.is_numeric = as_text(cells), cells.dtype.is_numeric()
+    def __init__(self, sheet: Sheet, raw: pl.DataFrame, field: str, layout: Layout, cased: list[str]) -> None:
+        self.text, self.is_numeric = sheet.text(raw, field), raw.schema[field].is_numeric()
+        has_points = self.is_numeric or sheet.heading(field).in_workbook
+        self.decimal_mark = "." if has_points else sheet.style(field).decimal_mark or layout.decimal_mark
         self.distinct, self.layout, self.cased = self.text.drop_nulls().unique(), layout, cased
 
     def meeting(self, condition: Condition) -> tuple[pl.Series, list[Constant]]:
@@ -60,7 +71,7 @@ class _Cells:
         hits, seen = pl.repeat(False, len(self.distinct), eager=True), []
         for kind, values in self._by_kind(condition).items():
             wanted = self._read(pl.Series([str(value) for value in values]), kind, ".")
-            cells = self._read(self.distinct, kind, "." if self.is_numeric else self.layout.decimal_mark)
+            cells = self._read(self.distinct, kind, self.decimal_mark)
             hits |= cells.is_in(wanted.implode()).fill_null(False)
             seen += [value for value, occurs in zip(values, wanted.is_in(cells.implode()), strict=True) if occurs]
         if "" in condition.values:

@@ -8,11 +8,11 @@ from typing import Any, get_args
 import polars as pl
 from pydantic import ValidationError
 
-from suffisa.schemas.cells.columns import Column, Kind, plain
-from suffisa.schemas.faults import ROW, FaultLog, Place, did_you_mean
+from suffisa.schemas.cells.columns import Column, Kind
+from suffisa.schemas.exports.export import ListKind
+from suffisa.schemas.exports.small_lists import SmallLists
+from suffisa.schemas.faults import FILE, ROW, FaultLog, Place
 from suffisa.schemas.overrides import FLAG, Override, with_overrides
-from suffisa.schemas.reading.files import InputFile
-from suffisa.schemas.reading.reader import small_sheet, typed
 from suffisa.schemas.reading.toml_file import explained
 from suffisa.schemas.rules import unread_marker
 from suffisa.schemas.settings.closing import Closing
@@ -21,6 +21,7 @@ from suffisa.schemas.settings.tariffs import Tariff
 NAME, NOTE = "tariff", "note"
 _NEEDED = [key for key, about in Tariff.model_fields.items() if about.is_required()]
 _LISTS = ("conversion_rates", "states", "transitions")
+TARIFFS = ListKind("the tariff table", other_columns="refused", currency_advice="give its amounts in that currency")
 
 
 @dataclass
@@ -40,29 +41,23 @@ class TariffTable:
 
 
 def read_tariff_table(
-    file: InputFile, closing: Closing, log: FaultLog, overrides: Sequence[Override] = ()
+    lists: SmallLists, closing: Closing, log: FaultLog, overrides: Sequence[Override] = ()
 ) -> TariffTable:
     """An empty cell is a key left out. The faults go to `log`, and the sound tariffs are returned all the same."""
-    layout, table = closing.layout(_columns(), others=(NOTE, *closing.own_columns), reads_units=True), TariffTable()
-    sheet, own = small_sheet(file, layout, log), set(map(plain, layout.others))
-    for header in (header for header in sheet.others if plain(header) not in own):
-        hint = did_you_mean(header, Tariff.model_fields) or f"; name a column of remarks `{NOTE}`"
-        log.add(sheet.name, f"the column {header!r} is no key of a tariff{hint}")
+    layout, table = closing.layout(_columns(), others=(NOTE, *closing.own_columns)), TariffTable()
+    rows = lists.read("tariff_table", closing.tariff_table or (), TARIFFS, layout, closing, log)
     in_closing = {name.casefold() for name in closing.tariffs}
-    for raw in sheet.batches():
-        for cells in typed(sheet, raw, layout, log).filter(pl.col(NAME).is_not_null()).iter_rows(named=True):
-            name, row = cells[NAME], Place(sheet.name, cells[ROW])
-            if name in table.places:
-                again = f"{name}, as in row {table.places[name].row}"
-                log.add_place("tariff stands twice in the table", Place(row.file, row.row, NAME, again))
-            elif name.casefold() in in_closing:
-                log.add_place("tariff also stands under [tariffs]; keep one", Place(row.file, row.row, NAME, name))
-            else:
-                table.places[name] = row
-                if tariff := _tariff(cells, row, log, [each for each in overrides if each.path[1] == name]):
-                    table.tariffs[name] = tariff
-    if not sheet.rows:
-        log.add(sheet.name, "has a header but no rows")
+    for cells in () if rows is None else rows.filter(pl.col(NAME).is_not_null()).iter_rows(named=True):
+        name, row = cells[NAME], Place(cells[FILE], cells[ROW])
+        if first := table.places.get(name):
+            again = f"{name}, as in {f'{first.file}, ' * (first.file != row.file)}row {first.row}"
+            log.add_place("tariff stands twice in the table", Place(row.file, row.row, NAME, again))
+        elif name.casefold() in in_closing:
+            log.add_place("tariff also stands under [tariffs]; keep one", Place(row.file, row.row, NAME, name))
+        else:
+            table.places[name] = row
+            if tariff := _tariff(cells, row, log, [each for each in overrides if each.path[1] == name]):
+                table.tariffs[name] = tariff
     return table
 
 
@@ -97,7 +92,7 @@ def _tariff(cells: dict[str, Any], row: Place, log: FaultLog, overrides: list[Ov
 
 def _columns() -> tuple[Column, ...]:
     name = Column(NAME, "text", required=True, aliases=("name", "tarif", "tariffa"))
-    return name, *(Column(key, _kind(key)) for key in Tariff.model_fields)
+    return name, *(Column(key, _kind(key), currency_from=()) for key in Tariff.model_fields)
 
 
 def _kind(key: str) -> Kind:

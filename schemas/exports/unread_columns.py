@@ -1,5 +1,6 @@
-"""Look over the columns that are only carried along, for what would make the figures wrong if it stayed unread."""
+"""Look over the columns that are not read, for what would make the figures wrong if it stayed so. For every list."""
 
+import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -7,35 +8,22 @@ from itertools import product
 
 import polars as pl
 
-from suffisa.schemas.cells.columns import Column, plain
-from suffisa.schemas.cells.parsing import EMPTY, Style, as_text, is_scalar, parse
-from suffisa.schemas.exports.export import Export, alternatives
+from suffisa.schemas.cells import units
+from suffisa.schemas.cells.columns import plain
+from suffisa.schemas.cells.parsing import EMPTY, as_text, is_scalar
+from suffisa.schemas.exports.export import Export
+from suffisa.schemas.exports.lookalikes import looks_like, mistaken
 from suffisa.schemas.exports.mapped import Mapped
-from suffisa.schemas.exports.vocabulary import (
-    Fit,
-    currency_of,
-    fit,
-    is_of_part_of_a_year,
-    looks_like_instalment,
-    status_of,
-)
-from suffisa.schemas.faults import FILE, ROW, VALUE, FaultLog, Place
+from suffisa.schemas.exports.vocabulary import Fit, currency_of, fit
+from suffisa.schemas.faults import FILE, ROW, FaultLog, Place, did_you_mean
 from suffisa.schemas.reading.sheet import Sheet
 
 MOST_CODES = 40
 """A column with more distinct cells is no status and no currency."""
+OWN = "or list it under own_columns"
 _SAMPLE = 2000
-_OWN = "or list it under own_columns"
-_DISABILITY_OF_ACTIVE_LIVES = ("disability_cover", "premium_waiver", "group_disability")
-_MATTER = (
-    *("end_date", "premium_end_date", "annuity_start_date", "annual_premium", "instalment", "premium_frequency"),
-    *("premium_carry_forward", "activated_acquisition_costs", "degree", "reversion", "refund_amount"),
-    *("second_sex", "second_birth_date", "guarantee_years", "guarantee_end_date", "premium_years", "term_years"),
-    *("end_age", "deferral_years", "payment_frequency", "waiting_months"),
-)
-"""Optional columns that change a cover's value."""
 
-Currencies = dict[str, dict[str, Place]]
+UnreadCurrencies = dict[str, dict[str, Place]]
 """For each unread column that looks like a currency: the first row of each that it holds, and "" for none."""
 
 
@@ -45,115 +33,118 @@ class Lookout:
 
     export: Export
 
-    def at_rows(self, sheet: Sheet, mapped: Mapped, findings: FaultLog, currencies: Currencies) -> None:
-        if mapped.raw.is_empty() or mapped.raw.height != mapped.covers.height:
-            return  # The second means a totals row, for which the run is refused.
-        premiums = [name for name in ("annual_premium", "instalment") if name in mapped.covers.columns]
-        places = mapped.covers.select(FILE, ROW)
-        for header, field in self._unread(sheet).items():
+    def at_rows(self, mapped: Mapped, findings: FaultLog, currencies: UnreadCurrencies) -> None:
+        if mapped.rows.is_empty():
+            return
+        sheet = mapped.sheet
+        has_currency = "currency" in {*sheet.ours, *self._given_to_all}
+        for header, field in self.unread(sheet):
             cells = mapped.raw[field]
-            if fit(header, "exit_date") >= Fit.LIKELY:
-                self._exit_dates(header, cells, places, findings)
-            elif fit(header, "onset") >= Fit.LIKELY:
-                self._onsets(header, cells, mapped.covers, findings)
-            elif fit(header, "technical_rate") >= Fit.LIKELY:
-                self._technical_rates(header, cells, mapped.covers, findings)
-            elif _may_hold_codes(header, cells):
+            if not self.at_column(header, cells, mapped, findings) and _may_hold_codes(header, cells):
                 text = as_text(cells)
                 codes = [code for code in text.drop_nulls().unique().sort().head(MOST_CODES + 1) if code not in EMPTY]
                 if len(codes) <= MOST_CODES:
-                    rows = mapped.covers.select(FILE, ROW, text.alias(VALUE), pays=pl.sum_horizontal(premiums) > 0)
-                    self._statuses(header, codes, rows, findings)
-                    if "currency" not in sheet.ours and "currency" not in self.export.sources:
-                        _note_currencies(header, text, codes, places, currencies)
+                    self.at_codes(header, text, codes, mapped, findings)
+                    found = _as_currencies(header, text, codes)
+                    if found is not None and has_currency:
+                        self._other_currencies(header, field, found, mapped, findings)
+                    elif found is not None:
+                        _note_currencies(header, found, _places(mapped, field), currencies)
+        self._title_currency(mapped, findings)
+
+    def at_column(self, header: str, cells: pl.Series, mapped: Mapped, findings: FaultLog) -> bool:
+        """For one kind of list to look at a column. Returns whether it knew what the column is."""
+        return False
+
+    def at_codes(self, header: str, text: pl.Series, codes: list[str], mapped: Mapped, findings: FaultLog) -> None:
+        """The same for a column with few distinct cells."""
 
     def at_headers(self, sheet: Sheet, present: Collection[str]) -> Iterator[str]:
         """`present` are our columns that the file feeds."""
-        headers = [header for header, field in self._unread(sheet).items() if field not in sheet.fed.values()]
-        if self.export.closing.format == 2:
-            yield from _unmapped(headers, present)
-        elif instalment := next(filter(looks_like_instalment, headers), None):
-            advice = f"map it to `instalment` with format = 2, {_OWN}"
-            yield f"{instalment} looks like the instalment of a premium, and is not read; {advice}"
-        yield from self._like_later_columns(headers, present)
-        source = self.export.sources.get("benefit")
-        for names, scale in source.leaves() if source else ():
-            for header in (header for header in names if scale == 1 and is_of_part_of_a_year(header)):
-                advice = "give it a `scale`, with format = 2"
-                yield f"{header} looks like the annuity of less than a year, and is read as a year's; {advice}"
-        source = self.export.sources.get("annual_premium")
-        for header in source.column if source and source.is_plain else ():
-            if looks_like_instalment(header):
-                advice = "if it is one, map it to `instalment`, with format = 2"
-                yield f"{header} looks like the instalment of a premium, and is read as annual_premium; {advice}"
-
-    def _like_later_columns(self, headers: list[str], present: Collection[str]) -> Iterator[str]:
-        """Released closings may have such a header, so it is not refused as a mistyped column is."""
-        later = [c.name for c in self.export.layout.columns if (c.correction or c.only_for) and c.name not in present]
+        headers, export = self.untouched(sheet), self.export
+        if export.kind.other_columns == "named" and headers:
+            yield f"has further columns, which are not read: {', '.join(headers)}"
+        absent = [name for name in export.kind.matter if not {name, *export.alternatives(name)} & set(present)]
+        for header in headers if export.layout.is_export else ():
+            if names := self.might_be(header, absent):
+                yield f"{header} looks like {' or '.join(names)}, and is not read; map it under [columns], {OWN}"
+        # Released closings may have such a header, so it is not refused as a mistyped column is.
+        later = [c.name for c in export.columns if (c.correction or c.only_for) and c.name not in present]
         for name, header in product(later, headers):
             if fit(header, name) >= Fit.LIKELY or get_close_matches(plain(header), [plain(name)], cutoff=0.85):
-                yield f"{header} looks like {name}, and is not read; map it under [columns], {_OWN}"
+                yield f"{header} looks like {name}, and is not read; map it under [columns], {OWN}"
+        for header, name in self.as_they_are(sheet):
+            yield from filter(None, [mistaken(header, name)] * (plain(header) not in export.own))
+        yield from self._converted_twice(sheet, present)
 
-    def _unread(self, sheet: Sheet) -> dict[str, str]:
-        own = set(map(plain, self.export.closing.own_columns))
-        scalar = {
-            header: field for header, field in sheet.others.items() if is_scalar(sheet.dtypes.get(field, pl.String()))
-        }
-        return {header: field for header, field in scalar.items() if plain(header) not in own}
+    def might_be(self, header: str, absent: list[str]) -> list[str]:
+        return [name for name in absent if looks_like(header, name)]
 
-    def _decided(self, header: str) -> set[str] | None:
-        """The values that the rules name under this header, if any looks at it."""
-        rules = self.export.closing.rows
-        conditions = [c for rule in rules for name, c in rule.where.items() if plain(name) == plain(header)]
-        return {str(value).lower() for c in conditions for value in c.values} if conditions else None
+    def refused(self, sheet: Sheet) -> Iterator[str]:
+        """Where each column is a setting, one that is not ours would be a setting that is lost."""
+        for header in self.untouched(sheet) if self.export.kind.other_columns == "refused" else ():
+            hint = did_you_mean(header, [column.name for column in self.export.columns])
+            advice = f"; name a column of remarks `note`, {OWN}"
+            yield f"the column {header!r} is no key of a tariff{hint or advice}"
 
-    def _statuses(self, header: str, codes: list[str], rows: pl.DataFrame, log: FaultLog) -> None:
-        statuses, decided = {code: status_of(code) for code in codes}, self._decided(header)
-        is_named = fit(header, "status") >= Fit.LIKELY
-        # `Death` beside `Survival` is a kind of benefit, and beside `Active` an exit.
-        if not (is_named or decided or {"in_force", "paid_up"} & set(statuses.values())):
-            return
+    def unread(self, sheet: Sheet) -> list[tuple[str, str]]:
+        """The header and the field of each that is only carried along."""
+        headings = (sheet.heading(field) for field in sheet.others.values())
+        scalar = (heading for heading in headings if is_scalar(sheet.dtypes.get(heading.field, pl.String())))
+        return [(heading.name, heading.field) for heading in scalar if plain(heading.name) not in self.export.own]
 
-        def undecided(*kinds: str) -> pl.Expr:
-            return pl.col(VALUE).is_in([c for c in codes if statuses[c] in kinds and c.lower() not in (decided or ())])
+    def untouched(self, sheet: Sheet) -> list[str]:
+        """Those of them at which no rule and no lookup looks either."""
+        keys = {plain(header) for lookup in self.export.lookups.values() for header in (*lookup.on, *lookup.where)}
+        return [h for h, field in self.unread(sheet) if field not in sheet.fed.values() and plain(h) not in keys]
 
-        exits, advice = rows.filter(undecided("exit")), f"exclude them under [[rows]], with format = 2, {_OWN}"
-        log.add_rows(header, f"looks like a status with exits in it, and these rows are valued; {advice}", exits)
-        if exits.is_empty() and is_named and decided is None and len(codes) > 1 and None in statuses.values():
-            log.add(
-                rows[FILE][0], f"{header} looks like a status, and all its rows are valued; if some are exits, {advice}"
-            )
-        cause = "says paid-up or in claim, and yet the row's premium is valued as still to come"
-        log.add_rows(header, cause, rows.filter(undecided("paid_up", "claim"), "pays"))
+    def as_they_are(self, sheet: Sheet) -> Iterator[tuple[str, str]]:
+        """Each header whose cells go into one of our columns unchanged, with that column."""
+        yield from ((header, name) for name, header in sheet.written.items())
+        for feed in self.export.layout.feeds:
+            if feed.column and feed.is_direct and feed.factor == 1:
+                yield from ((header, feed.column) for header in feed.headers if header in sheet.fed)
 
-    def _of_tariff(self, covers: pl.DataFrame, key: str) -> pl.Series:
-        tariffs = self.export.closing.tariffs
-        values = {name.lower(): getattr(tariff, key) for name, tariff in tariffs.items()}
-        dtype = pl.String if key == "product" else pl.Float64
-        return covers["tariff"].str.to_lowercase().replace_strict(values, default=None, return_dtype=dtype)
+    @property
+    def _given_to_all(self) -> set[str]:
+        """A rule that gives some rows a currency says nothing of the others."""
+        export = self.export
+        changes = [*export.covers.values(), *(rule for rule in export.rules.values() if not rule.where)]
+        return {*export.sources, *(name for change in changes for name in change.given)}
 
-    def _onsets(self, header: str, cells: pl.Series, covers: pl.DataFrame, log: FaultLog) -> None:
-        days = parse(cells, Column(header, "date", years=(-98, 1)), Style(date_order="dmy"), self.export.layout).values
-        rows = days.is_not_null() & self._of_tariff(covers, "product").is_in(_DISABILITY_OF_ACTIVE_LIVES)
-        cause = "looks like the onset of a claim, and yet the row is valued as an active life"
-        log.add_rows(header, cause, covers.select(FILE, ROW).filter(rows))
-
-    def _technical_rates(self, header: str, cells: pl.Series, covers: pl.DataFrame, log: FaultLog) -> None:
-        """As a fraction or in per cent. A 0 may be a filler."""
-        theirs = parse(cells, Column(header, "rate"), Style(), self.export.layout).values
-        ours = self._of_tariff(covers, "technical_rate")
-        differs = (theirs != 0) & ((theirs - ours).abs() > 1e-6) & ((theirs / 100 - ours).abs() > 1e-6)
-        advice = f"tell such tariffs apart with {{ join = […] }} or [[rows]], {_OWN}"
-        cause = f"looks like a technical rate, and is not that of the row's tariff; {advice}"
-        log.add_rows(header, cause, covers.select(FILE, ROW).filter(differs))
-
-    def _exit_dates(self, header: str, cells: pl.Series, places: pl.DataFrame, log: FaultLog) -> None:
+    def _converted_twice(self, sheet: Sheet, present: Collection[str]) -> Iterator[str]:
         layout = self.export.layout
-        days = parse(cells, Column(header, "date", years=(-98, 1)), Style(date_order="dmy"), layout).values
-        if self._decided(header) is None and (gone := days <= layout.valuation_date).any():
-            advice = f"exclude them under [[rows]], with format = 2, {_OWN}"
-            cause = f"looks like the date of an exit, and these rows are valued; {advice}"
-            log.add_rows(header, cause, places.with_columns(days.alias(VALUE)).filter(gone))
+        for feed in (feed for feed in layout.feeds if feed.column and feed.read_as and not feed.is_direct):
+            column = layout.column_named(feed.column or "")
+            is_converted = column.is_money and set(column.currency_from) & set(present)
+            if is_converted and feed.headers[0] in sheet.fed and looks_like(feed.headers[0], "exchange_rate"):
+                cause = f"looks like an exchange rate, and {feed.column} is converted by its row's currency as well"
+                yield f"{feed.headers[0]} {cause}; keep one"
+
+    def _other_currencies(self, header: str, field: str, found: pl.Series, mapped: Mapped, log: FaultLog) -> None:
+        if field not in mapped.sheet.fed.values() and self.export.kind.identifying:
+            differs = (found != "") & (found != mapped.rows["currency"].fill_null(self.export.layout.currency))
+            cause = f"looks like a currency, and is not the one by which its row is converted; check that, {OWN}"
+            log.add_rows(header, cause, _places(mapped, field).filter(differs))
+
+    def _title_currency(self, mapped: Mapped, log: FaultLog) -> None:
+        home, columns = self.export.layout.currency, self.export.columns
+        if "currency" in mapped.rows.columns and any(c.is_money and "currency" in c.currency_from for c in columns):
+            titles = {title for heading in mapped.sheet.headings for title in heading.titles}
+            says_so = any(
+                units.currencies_in(title) == {home} and re.search(r"(?i)\b(in|en)\b", title) for title in titles
+            )
+            if says_so and (mapped.rows["currency"] != home).any():
+                advice = "if they are converted already, list the currency's column under own_columns"
+                log.add(
+                    mapped.sheet.name,
+                    f"a title says in {home}, and the amounts of foreign rows are converted; {advice}",
+                )
+
+
+def _places(mapped: Mapped, field: str) -> pl.DataFrame:
+    places = mapped.sheet.places(mapped.raw, field)
+    return mapped.raw.select(FILE, ROW) if places is None else places
 
 
 def _may_hold_codes(header: str, cells: pl.Series) -> bool:
@@ -163,42 +154,33 @@ def _may_hold_codes(header: str, cells: pl.Series) -> bool:
     return (is_text or (is_named and not cells.dtype.is_temporal())) and cells.head(_SAMPLE).n_unique() <= MOST_CODES
 
 
-def _unmapped(headers: list[str], present: Collection[str]) -> Iterator[str]:
-    absent = [name for name in _MATTER if not {name, *alternatives(name)} & set(present)]
-    for header in headers:
-        names = [name for name in absent if fit(header, name) >= Fit.LIKELY]
-        if not names and "instalment" in absent and _key_word_is_premium(header):
-            names = ["annual_premium", "instalment"]
-        if names:
-            yield f"{header} looks like {' or '.join(names)}, and is not read; map it under [columns], {_OWN}"
-
-
-def _key_word_is_premium(header: str) -> bool:
-    others = ("premium_end_date", "premium_frequency", "premium_carry_forward", "premium_years")
-    return fit(header, "annual_premium") == Fit.STEM and all(fit(header, name) < Fit.LIKELY for name in others)
-
-
-def _note_currencies(header: str, text: pl.Series, codes: list[str], places: pl.DataFrame, found: Currencies) -> None:
+def _as_currencies(header: str, text: pl.Series, codes: list[str]) -> pl.Series | None:
+    """With "" for an empty cell; None if the column holds no currencies."""
     known = {code: currency_of(code) for code in codes}
     # `Valuta` is a currency in Italian, and a value date in German.
     is_named = fit(header, "currency") == Fit.SURE and all(len(code) <= 3 or known[code] for code in codes)
     if is_named or (codes and all(known.values())):
-        currencies = text.replace_strict({c: known[c] or c.upper() for c in codes}, default="", return_dtype=pl.String)
-        first = currencies.arg_unique()
-        for currency, (file, row) in zip(currencies.gather(first), places[first].iter_rows(), strict=True):
-            found.setdefault(header, {}).setdefault(currency, Place(file, row, header, currency or "empty"))
+        return text.replace_strict({c: known[c] or c.upper() for c in codes}, default="", return_dtype=pl.String)
+    return None
 
 
-def judge_currencies(found: Currencies, export: Export, faults: FaultLog, findings: FaultLog) -> None:
+def _note_currencies(header: str, currencies: pl.Series, places: pl.DataFrame, found: UnreadCurrencies) -> None:
+    first = currencies.arg_unique()
+    for currency, (file, row) in zip(currencies.gather(first), places[first].iter_rows(), strict=True):
+        found.setdefault(header, {}).setdefault(currency, Place(file, row, header, currency or "empty"))
+
+
+def judge_currencies(found: UnreadCurrencies, export: Export, faults: FaultLog, findings: FaultLog) -> None:
     """Amounts in several currencies must not be added up as one. An empty cell is taken for the closing's currency."""
-    home, advice = export.closing.currency, f"map it to `currency` and give [exchange_rates], with format = 2, {_OWN}"
+    home, kind = export.layout.currency, export.kind
+    faults, advice = findings if export.layout.only_warns else faults, f"{kind.currency_advice}, {OWN}"
     for header, places in found.items():
         currencies = sorted({currency or home for currency in places})
         if len(currencies) > 1:
-            cause = f"{header} holds several currencies ({', '.join(currencies)}), which would be added up as one"
+            cause = f"{header} holds several currencies ({', '.join(currencies)}), which would be {kind.as_one}"
             for currency in sorted(places):
                 faults.add_place(f"{cause}; {advice}", places[currency])
         elif currencies != [home] and currency_of(currencies[0]):
             cause = f"{header} holds the currency {currencies[0]}, and the closing is in {home}"
-            log = faults if export.closing.format == 2 else findings
+            log = faults if export.layout.is_export else findings
             log.add(places[currencies[0]].file, f"{cause}; set the closing's `currency`, or {advice}")

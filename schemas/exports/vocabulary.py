@@ -35,7 +35,7 @@ def fit(header: str, column: str) -> Fit:
         return Fit.LIKELY
     if _shortened(tuple(word for word in words if currency_of(word) is None)) == column:
         return Fit.LIKELY
-    return Fit.STEM if _has_stem(header, entry.get("stems", "")) else Fit.NONE
+    return Fit.STEM if has_stem(header, entry.get("stems", "")) else Fit.NONE
 
 
 @lru_cache(maxsize=1 << 12)
@@ -76,18 +76,18 @@ def looks_like_instalment(header: str) -> bool:
 
 
 def is_of_money(header: str) -> bool:
-    return currency_in(header) is not None or _has_stem(header, _vocabulary()["money"]["stems"])
+    return currency_in(header) is not None or has_stem(header, _vocabulary()["money"]["stems"])
 
 
 def is_of_part_of_a_year(header: str) -> bool:
-    return _has_stem(header, _vocabulary()["part_of_a_year"]["stems"])
+    return has_stem(header, _vocabulary()["part_of_a_year"]["stems"])
 
 
 def status_of(text: str) -> str | None:
     """`in_force`, `paid_up`, `claim` or `exit`."""
     statuses = _vocabulary()["statuses"]
     whole = next((status for status, words in statuses.items() if _key(text) in _keys(words)), None)
-    return whole or ("exit" if _has_stem(text, statuses["exit"]) else None)
+    return whole or ("exit" if has_stem(text, statuses["exit"]) else None)
 
 
 def frequencies_of(codes: Iterable[str]) -> dict[str, int | None]:
@@ -143,6 +143,6 @@ def _keys(listed: str) -> frozenset[str]:
     return frozenset(map(_key, listed.split(","))) - {""}
 
 
-def _has_stem(text: str, stems: str) -> bool:
+def has_stem(text: str, stems: str) -> bool:
     words = _words(text)
     return any(stem in words or (len(stem) >= _SHORTEST_STEM and stem in "".join(words)) for stem in _keys(stems))

@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import polars as pl
 
 from suffisa.parameters.loader import ParameterSet
 from suffisa.schemas.cells.columns import Column, plain
-from suffisa.schemas.faults import FaultLog, did_you_mean, refusal
+from suffisa.schemas.exports.export import ListKind
+from suffisa.schemas.exports.small_lists import SmallLists
+from suffisa.schemas.faults import FaultLog, refusal
 from suffisa.schemas.fields import MOST_MONEY, MOST_YEARS
 from suffisa.schemas.portfolio import amount_rule
-from suffisa.schemas.reading.files import InputFile
-from suffisa.schemas.reading.reader import read_whole
 from suffisa.schemas.rules import Rule, between, validate
 from suffisa.schemas.settings.assets import Market
 from suffisa.schemas.settings.closing import Closing
@@ -63,19 +64,22 @@ def rating_class(rating: str | None, market: Market) -> str | None:
     return decisions.get(written) or decisions.get(letters) or _RATING_CLASSES.get(letters)
 
 
-def read_holdings(
-    file: InputFile, pool: str, closing: Closing, parameters: ParameterSet, keep_all: bool
-) -> pl.DataFrame:
-    """The pool's rows, with their class, rating class, currency and `years` to maturity settled."""
+def read_holdings(lists: SmallLists, pool: str, closing: Closing, parameters: ParameterSet) -> pl.DataFrame:
     assert closing.market is not None
-    market, names = closing.market, [column.name for column in COLUMNS]
-    for key in (*market.columns, *market.values):
-        if key not in names:
-            raise refusal(file.name, f"[market] maps {key}, which is no column of holdings{did_you_mean(key, names)}")
-    layout = closing.layout(
-        COLUMNS, names=market.columns, values=market.values, others=closing.own_columns, reads_units=True
+    market, entries, log = closing.market, closing.pools[pool].holdings, FaultLog(lists.keep_all)
+    names, keep_all = [column.name for column in COLUMNS], lists.keep_all
+    columns = tuple(replace(column, currency_from=()) for column in COLUMNS)
+    layout = closing.layout(columns, names=market.columns, values=market.values, others=closing.own_columns)
+    rows = lists.read(
+        f"pools.{pool}.holdings",
+        entries,
+        ListKind("the holdings", totals=("book_value", "market_value")),
+        layout,
+        closing,
+        log,
     )
-    rows, sheet = read_whole(file, layout, keep_all=keep_all)
+    log.refuse_if_any()
+    assert rows is not None
     today, matures = closing.valuation_date, pl.col("maturity_date")
     months = (
         12 * (matures.dt.year() - today.year)
@@ -95,12 +99,12 @@ def read_holdings(
         pl.when(pl.col("kind") != "convertibles").then("cash_flow").otherwise(pl.col("cash_flow").replace(0, None))
     )
     log = FaultLog(keep_all)
-    validate(rows, COLUMNS, list(_rules(closing, parameters, "pool" in sheet.ours)), log)
+    validate(rows, COLUMNS, list(_rules(closing, parameters, False)), log)
     log.refuse_if_any()
-    if "pool" in sheet.ours:
+    if rows["pool"].count():
         rows = rows.filter(pl.col("pool").str.to_lowercase() == pool.lower())
     if not rows.filter(pl.col("kind") != "swaptions")["book_value"].sum():
-        raise refusal(file.name, f"has no holdings with a book value for the pool {pool}")
+        raise refusal(pool, f"has no holdings with a book value for the pool {pool}")
     return rows
 
 

@@ -16,6 +16,8 @@ MOST_ROWS = 1_000_000
 MOST_BYTES = 1 << 27
 """Limits for inputs that are read whole: tables, curves and holdings."""
 TOTALS = r"(?i)^\s*((grand|sub|zwischen|sous)[ -]?)?(total|totaux|summe|somme|sum|gesamt)"
+TOTAL_WORDS = "total|totals|totale|totali|totaux|totalisation|summe|summen|somme|somma|sum|ergebnis|gesamt"
+_LABELS = 4
 
 
 @dataclass(frozen=True)
@@ -154,13 +156,18 @@ def _shown(raw: pl.DataFrame, cells: pl.Series, rows: pl.Series, log: FaultLog) 
     return places.with_columns((as_text(cells) if cells.dtype == pl.Binary else cells).alias(VALUE))
 
 
+def labelled_as_total(sheet: Sheet, raw: pl.DataFrame) -> pl.Series:
+    """Rows that say "Total" in one of their first cells."""
+    texts = [heading.field for heading in sheet.headings if raw.schema.get(heading.field) == pl.String][:_LABELS]
+    says_so = pl.any_horizontal(False, *(pl.col(field).str.contains(TOTALS) for field in texts))
+    return raw.with_columns(says_so.fill_null(False).alias(VALUE))[VALUE]
+
+
 def _totals_rows(sheet: Sheet, raw: pl.DataFrame, frame: pl.DataFrame, layout: Layout) -> pl.Series:
     """Rows that lack a required value, and either say "Total" or hold nothing but amounts."""
     required = [column for column in layout.columns if column.required]
     incomplete = frame.select(pl.any_horizontal(False, *(pl.col(c.name).is_null() for c in required))).to_series()
-    texts = [field for field in sheet.fields if raw.schema[field] == pl.String][:3]
-    labelled = raw.select(pl.any_horizontal(False, *(pl.col(f).str.contains(TOTALS) for f in texts))).to_series()
     labels = [pl.col(c.name).is_null() for c in required if c.kind not in ("amount", "rate", "whole")]
     amounts = [pl.col(c.name).is_not_null() for c in required if c.kind == "amount"]
     bare = pl.all_horizontal(len(labels) > 2, *labels) & pl.any_horizontal(False, *amounts)
-    return (incomplete & (labelled | frame.select(bare).to_series())).fill_null(False)
+    return (incomplete & (labelled_as_total(sheet, raw) | frame.select(bare).to_series())).fill_null(False)

@@ -3,15 +3,16 @@
 import io
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Self
 
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from suffisa.schemas.cells.columns import Layout, match_header
-from suffisa.schemas.cells.parsing import Style
+from suffisa.schemas.cells.columns import Layout, match_header, plain
+from suffisa.schemas.cells.parsing import Style, as_text
 from suffisa.schemas.faults import FILE, ROW, VALUE, FaultLog, refusal
 from suffisa.schemas.reading.files import InputFile
 from suffisa.schemas.reading.formats import parquet
@@ -31,6 +32,30 @@ _OTHER_FORMATS = {
 
 
 @dataclass(frozen=True)
+class Heading:
+    """One column of a file, with what the file says about it."""
+
+    name: str
+    field: str
+    titles: tuple[str, ...] = ()
+    """What stands above the header."""
+    in_workbook: bool = False
+    made_of: str = ""
+    """For a column that a lookup has spread or summed: the header of its amounts."""
+    namesake_in: str = ""
+    """For a column whose header an earlier file has too: its lookup. It can then only be carried along."""
+
+    @property
+    def unique_name(self) -> str:
+        return f"{self.name} ({self.namesake_in})" if self.namesake_in else self.name
+
+    @property
+    def full_name(self) -> str:
+        """With all that can name a unit or a currency."""
+        return f"{self.name} ({self.made_of})" if self.made_of else self.name
+
+
+@dataclass(frozen=True)
 class Sheet:
     """One file's records, ready to be read in batches."""
 
@@ -41,7 +66,7 @@ class Sheet:
     ours: dict[str, str]
     """For each of our columns, its field in the Parquet data or the partition."""
     fed: dict[str, str]
-    """The same for each header that a closing of format 2 names."""
+    """The same for each header that a mapping names."""
     others: dict[str, str]
     """The same for the user's own columns."""
     written: dict[str, str]
@@ -53,6 +78,9 @@ class Sheet:
     delimiter: str | None = None
     short_rows: pl.DataFrame | None = None
     """Rows with too few cells, which are faults unless a rule excludes them."""
+    headings: tuple[Heading, ...] = ()
+    cell_types: dict[str, str] = field(default_factory=dict)
+    """By field, what its cells hold, where an expression leaves that open."""
 
     @property
     def fields(self) -> list[str]:
@@ -60,6 +88,43 @@ class Sheet:
 
     def style(self, field: str) -> Style:
         return self.styles.get(field, Style())
+
+    def heading(self, field: str) -> Heading:
+        return next(heading for heading in self.headings if heading.field == field)
+
+    def text(self, raw: pl.DataFrame, field: str) -> pl.Series:
+        """Without the mark that a workbook's numbers have."""
+        text = as_text(raw[field])
+        return text.str.replace(r"^(-?\d+\.\d+)e0$", "$1") if self.heading(field).in_workbook else text
+
+    def places(self, raw: pl.DataFrame, field: str) -> pl.DataFrame | None:
+        """FILE and ROW of each cell, if it stands elsewhere than its row."""
+        return None
+
+    def under(self, headings: Sequence[Heading], layout: Layout, log: FaultLog) -> Self:
+        """The same sheet with these columns, matched to the layout's."""
+        namesakes = {heading.unique_name: heading.field for heading in headings if heading.namesake_in}
+        first = [heading for heading in headings if not heading.namesake_in]
+        found = match_header(self.name, [heading.name for heading in first], layout, log)
+        return replace(
+            self,
+            ours={name: first[position].field for name, position in found.ours.items()},
+            fed={name: first[position].field for name, position in found.fed.items()},
+            others={name: first[position].field for name, position in found.others.items()} | namesakes,
+            written={name: first[position].name.strip() for name, position in found.ours.items()},
+            headings=tuple(headings),
+        )
+
+    def uses(self, layout: Layout) -> list[Use]:
+        """Each way in which a field is read."""
+        read = [(field, layout.column_named(name), 1.0) for name, field in self.ours.items()]
+        for feed in layout.feeds:
+            if column := layout.read_as(feed):
+                read += [(self.fed[h], column, feed.scale) for h in feed.headers if h in self.fed]
+        return [
+            Use(field, self.heading(field).full_name, column, self.dtypes.get(field, pl.Null()), scale)
+            for field, column, scale in read
+        ]
 
     @property
     def rows(self) -> int:
@@ -127,7 +192,7 @@ def _of_parquet(file: InputFile, layout: Layout) -> Sheet:
     if ROW in contents.dtypes:
         raise refusal(file.name, f"has a column {ROW}, a name that is reserved")
     names = [name for name in contents.fields if not name.startswith("__index_level_")]
-    sheet, survey = _matched(file, names, names, contents.dtypes, layout)
+    sheet, survey = _matched(file, [Heading(name, name) for name in names], contents.dtypes, layout)
     sheet = replace(sheet, row_groups=contents.row_groups)
     for batch in sheet.batches(fields=survey.fields) if survey.fields else ():
         survey.look_at(batch)
@@ -140,7 +205,9 @@ def _of_text(file: InputFile, text: Text, layout: Layout, copy: Path | None) -> 
     """The header is matched first, so that a wrong file is refused without reading it all."""
     fields = [str(position) for position in range(len(text.header))]
     dtypes: dict[str, pl.DataType] = {**dict.fromkeys(fields[: width_of(text.header)], pl.String()), ROW: pl.Int64()}
-    sheet, survey = _matched(file, text.header, fields, dtypes, layout)
+    titles, in_workbook = tuple(text.titles), text.day_zero is not None
+    headings = [Heading(name, field, titles, in_workbook) for name, field in zip(text.header, fields, strict=True)]
+    sheet, survey = _matched(file, headings, dtypes, layout)
     target, row_groups = copy or io.BytesIO(), list[int]()
     schema = pa.schema((field, pa.int64() if field == ROW else pa.string_view()) for field in dtypes)
 
@@ -180,32 +247,16 @@ def _joined(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
 
 
 def _matched(
-    file: InputFile, names: list[str], fields: list[str], dtypes: dict[str, pl.DataType], layout: Layout
+    file: InputFile, headings: list[Heading], dtypes: dict[str, pl.DataType], layout: Layout
 ) -> tuple[Sheet, Survey]:
     """A sheet that has no rows yet, and the survey for them."""
-    stored, faults = {name.casefold() for name in names}, FaultLog()
-    partition = {key: value for key, value in file.partition if key.casefold() not in stored}
-    names, fields = [*names, *partition], [*fields, *(f"={key}" for key in partition)]
-    found = match_header(file.name, names, layout, faults)
+    stored, faults = {heading.name.casefold() for heading in headings}, FaultLog()
+    partition = {f"={key}": value for key, value in file.partition if key.casefold() not in stored}
+    headings = [*headings, *(Heading(field[1:], field) for field in partition)]
+    headings = [replace(each, name=layout.prefix + each.name.strip()) for each in headings if each.name.strip()]
+    name = file.name if file.sheet is None else f"{file.name}#{file.sheet}"
+    sheet = Sheet(file.name, file.path, (), {}, {}, {}, {}, dtypes, partition, {}).under(headings, layout, faults)
     faults.refuse_if_any()
-    file.misread_before.extend(f"the column {names[found.ours[name]]} was passed over" for name in found.despite_unit)
-    sheet = Sheet(
-        name=file.name if file.sheet is None else f"{file.name}#{file.sheet}",
-        parquet=file.path,
-        row_groups=(),
-        ours={name: fields[position] for name, position in found.ours.items()},
-        fed={name: fields[position] for name, position in found.fed.items()},
-        others={name: fields[position] for name, position in found.others.items()},
-        written={name: names[position].strip() for name, position in found.ours.items()},
-        dtypes=dtypes,
-        partition={f"={key}": value for key, value in partition.items()},
-        styles={},
-    )
-    columns = {column.name: column for column in layout.columns}
-    read = [(position, name, 1.0) for name, position in found.ours.items()]
-    read += [(found.fed[h], f.column, f.scale) for f in layout.feeds for h in f.headers if f.column and h in found.fed]
-    uses = [
-        Use(fields[at], names[at].strip(), columns[name], dtypes.get(fields[at], pl.Null()), scale)
-        for at, name, scale in read
-    ]
-    return sheet, Survey(file, layout, uses)
+    despite_unit = [header for header in sheet.written.values() if plain(header) not in layout.known_names]
+    file.misread_before.extend(f"the column {header} was passed over" for header in despite_unit)
+    return replace(sheet, name=name), Survey(file, layout, sheet.uses(layout))

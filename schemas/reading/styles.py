@@ -131,20 +131,28 @@ class Survey:
     def _title_unit(self, titles: Iterable[str], log: FaultLog) -> units.Unit | None:
         """A title may speak of a total as well as of the rows."""
         unit = next(filter(None, map(units.title_unit, titles)), None)
-        has_amounts = any(u.column.is_money and u.scale == 1 and not units.money_unit(u.header) for u in self.uses)
-        if unit and has_amounts and self.layout.title_units is None:
-            advice = "set title_units under [files]: true if the amounts below are, false if not"
-            cause = f"a title says that something is in {unit.written}; {advice}"
-            if any(column.name == "policy_id" for column in self.layout.columns):
-                log.add(self.file.name, cause)
-            else:
-                self.file.warnings.append(cause)
+        if unit is None or self.layout.title_units is False:
+            return None
+        bare = [use for use in self.uses if not units.money_unit(use.header)]
+        factors = [use.header for use in bare if use.column.is_factor]
+        has_amounts = any(use.column.is_money and use.scale == 1 for use in bare)
+        said = f"a title says that something is in {unit.written}"
+        if self.layout.title_units is None and (factors or has_amounts):
+            self._doubt(f"{said}; set title_units under [files]: true if the amounts below are, false if not", log)
+        elif factors:
+            advice = "set title_units = false, and give each amount its scale"
+            log.add(self.file.name, f"{said}, and an expression leaves open whether {factors[0]} is; {advice}")
         return unit if self.layout.title_units else None
+
+    def _doubt(self, cause: str, log: FaultLog) -> None:
+        if self.layout.only_warns:
+            self.file.warnings.append(cause)
+        else:
+            log.add(self.file.name, cause)
 
     def _unit(self, use: Use, of_title: units.Unit | None, log: FaultLog) -> units.Unit | None:
         """The one to apply. A `scale` in the closing is taken to hold the header's unit, if it can."""
         if use.column.is_money:
-            self._check_currency(use, log)
             unit = units.money_unit(use.header) or of_title
             if unit and use.scale != 1 and abs(math.log10(abs(use.scale) or 1) - unit.exponent) > 1.5:
                 factor = f"{use.scale * 10.0**unit.exponent:.10g}"
@@ -158,19 +166,12 @@ class Survey:
         if is_share:
             self.file.warnings.append(f"{doubt}, so it is read as fractions of 1")
         else:
-            log.add(self.file.name, f"{doubt}; write the sign in each cell, or for fractions take it out of the header")
+            self._doubt(f"{doubt}; write the sign in each cell, or for fractions take it out of the header", log)
         return None
 
     def _rate_unit(self, use: Use) -> units.Unit | None:
         is_open = self.layout.reads_units and use.column.kind == "rate" and use.scale == 1 and is_scalar(use.dtype)
         return units.rate_unit(use.header) if is_open else None
-
-    def _check_currency(self, use: Use, log: FaultLog) -> None:
-        named, home = units.currencies_in(use.header), self.layout.currency
-        by_row = "currency" in {*(other.column.name for other in self.uses), *self.layout.set_by_rules}
-        if named and home not in named and not by_row and use.scale == 1:
-            advice = "set the closing's `currency`, or give each row its currency and the closing [exchange_rates]"
-            log.add(self.file.name, f"{use.header} is in {min(named)}, and the closing in {home}; {advice}")
 
 
 def _only(choices: set[str]) -> str | None:

@@ -19,6 +19,7 @@ from suffisa.schemas.fields import (
     Years,
     within,
 )
+from suffisa.schemas.settings.lists import Lists
 
 Rating = Annotated[Literal["AAA", "AA", "A", "BBB", "BB", "B"], UPPER_CASE]
 Spread = Annotated[Number, within(-0.05, 0.05)]
@@ -74,7 +75,7 @@ class Allocation(Section):
 class Pool(Section):
     """One pool of tied assets."""
 
-    holdings: Text
+    holdings: Lists
     allocation: Allocation
     transition_years: Years = 0
     bond_term: Term = 10

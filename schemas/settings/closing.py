@@ -8,7 +8,6 @@ from suffisa.parameters.loader import EXAMPLE_SET
 from suffisa.schemas.cells.columns import Column, Layout
 from suffisa.schemas.fields import (
     LOWER_CASE,
-    UPPER_CASE,
     Amount,
     CalendarYear,
     Money,
@@ -22,26 +21,14 @@ from suffisa.schemas.fields import (
     within,
 )
 from suffisa.schemas.settings.assets import Market, Pool
-from suffisa.schemas.settings.mapping import RowRule, Source
+from suffisa.schemas.settings.lists import MOST_RULES, ControlTotals, Currency, ExchangeRates, Lists, Mapping
+from suffisa.schemas.settings.mapping import CoverEntry
 from suffisa.schemas.settings.own_test import MOST_SCENARIOS, Fluctuation, OwnScenario, OwnTest
 from suffisa.schemas.settings.report import Comment, Report
 from suffisa.schemas.settings.surplus import Surplus
 from suffisa.schemas.settings.tariffs import Basis, Business, Tariff
 
-MOST_RULES = 1000
 USUAL_FLOOR_TOLERANCE = 0.005
-Currency = Annotated[str, Field(pattern="^[A-Z]{3}$"), UPPER_CASE]
-
-
-class Format(Section):
-    """What a file's own content may leave open."""
-
-    decimal_mark: Literal[".", ","] | None = None
-    date_order: Annotated[Literal["dmy", "mdy"], LOWER_CASE] | None = None
-    two_digit_years_from: CalendarYear | None = None
-    time_zone: Literal["UTC", "Europe/Zurich"] | None = None
-    day_numbers_from: Literal[1900, 1904, 1960, 1970] | None = None
-    title_units: bool | None = None
 
 
 class TableFiles(Section):
@@ -97,31 +84,12 @@ class Given(Section):
     business: Annotated[Business, LOWER_CASE]
     annex_code: Text
     balance: Amount
-    cash_flows: Text
+    cash_flows: Lists
     assets: Text | None = None
 
     @property
     def pool(self) -> str:
         return self.assets or self.business
-
-
-class Ledger(Section):
-    """The ledger's figures, which the portfolio must match."""
-
-    rows: Money | None = None
-    policies: Money | None = None
-    covers: Money | None = None
-    math_reserve: Amount | None = None
-    premium_carry_forward: Amount | None = None
-    activated_acquisition_costs: Amount | None = None
-    tolerance: Money = 0.005
-
-
-class ControlTotals(Ledger):
-    """Of the rows that are valued."""
-
-    read: Ledger | None = None
-    """Of all rows, the excluded ones too."""
 
 
 class Reasons(Section):
@@ -153,11 +121,13 @@ class Insignificant(Section):
     share_of_company: Share = 0.01
 
 
-class Closing(Section):
+class Closing(Mapping):
+    """The keys that it has from `Mapping` are the portfolio's, and `files` and `own_columns` hold for every input."""
+
     format: Annotated[Literal[1, 2], BeforeValidator(lambda value: int(value) if value in ("1", "2") else value)] = 1
     company: Text = ""
     currency: Currency = "CHF"
-    exchange_rates: dict[Currency, Annotated[Number, within(1e-9, 1e6, fraction=False)]] = {}
+    exchange_rates: ExchangeRates = {}
     valuation_date: MonthEnd
     parameters: Text = EXAMPLE_SET
     policies: Annotated[Texts, Field(min_length=1)]
@@ -169,7 +139,7 @@ class Closing(Section):
     returns: dict[str, Returns] = {}
     market: Market | None = None
     pools: dict[str, Pool] = {}
-    tariff_table: Text | None = None
+    tariff_table: Lists | None = None
     tariffs: dict[str, Tariff] = {}
     bases: dict[str, Basis] = {}
     given: dict[str, Given] = {}
@@ -185,11 +155,7 @@ class Closing(Section):
     departures: Reasons = Reasons()
     statements: dict[str, Comment] = {}
     control_totals: ControlTotals = ControlTotals()
-    files: Format = Format()
-    columns: dict[str, Source] = {}
-    rows: Annotated[tuple[RowRule, ...], Field(max_length=MOST_RULES)] = ()
-    values: dict[str, dict[str, Text | bool]] = {}
-    own_columns: Texts = ()
+    covers: Annotated[tuple[CoverEntry, ...], Field(max_length=MOST_RULES)] = ()
 
     @property
     def pool_names(self) -> list[str]:

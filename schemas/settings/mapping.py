@@ -1,14 +1,15 @@
-"""[columns] and [[rows]] of closing.toml: how an export's cells become our columns. They are data, and never code."""
+"""[columns], [[rows]] and [[covers]]: how an export's cells become our columns. They are data, and never code."""
 
 from collections.abc import Iterator
 from datetime import date, datetime
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from suffisa.schemas.fields import Number, Section, Text, Texts
 
 Constant = str | int | float | bool | date
+LONGEST_SQL = 10_000
 
 
 class Source(Section):
@@ -21,6 +22,8 @@ class Source(Section):
     sum: tuple["Source", ...] = ()
     join: tuple["Source", ...] = ()
     """Texts, with a space between them."""
+    sql: Annotated[Text, Field(max_length=LONGEST_SQL)] = ""
+    """One expression on one row."""
     scale: Number = 1
 
     @model_validator(mode="before")
@@ -31,8 +34,8 @@ class Source(Section):
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         ways = self.model_fields_set - {"scale"}
-        if len(ways) != 1 or (ways != {"column"} and not self.parts):
-            raise ValueError("give one of column, first, sum and join, with the file's headers")
+        if len(ways) != 1 or (ways != {"column"} and not (self.parts or self.sql)):
+            raise ValueError("give one of column, first, sum, join and sql, with the file's headers")
         if self.scale == 0:
             raise ValueError("a scale of 0 would leave nothing")
         return self
@@ -43,7 +46,7 @@ class Source(Section):
 
     @property
     def is_plain(self) -> bool:
-        return not self.parts and self.scale == 1
+        return not (self.parts or self.sql) and self.scale == 1
 
     @property
     def calculates(self) -> bool:
@@ -53,19 +56,20 @@ class Source(Section):
     def joins(self) -> bool:
         return bool(self.join) or any(part.joins for part in self.parts)
 
-    def leaves(self, scale: float = 1) -> Iterator[tuple[tuple[str, ...], float]]:
-        """The headers of each cell that it reads, with all the scales above that cell multiplied."""
+    def leaves(self, scale: float = 1) -> Iterator[tuple["Source", float]]:
+        """Each header or expression that it reads, with all the scales above that one multiplied."""
         if not self.parts:
-            yield self.column, scale * self.scale
+            yield self, scale * self.scale
         for part in self.parts:
             yield from part.leaves(scale * self.scale)
 
     def __str__(self) -> str:
-        parts = [f"({part})" if part.parts else str(part) for part in self.parts]
+        parts = [str(part) if part.column else f"({part})" for part in self.parts]
         text = (" + " if self.sum else " & " if self.join else " | ").join(parts or self.column)
+        text = text or " ".join(self.sql.split())
         if self.scale == 1:
             return text
-        return f"({text}) × {self.scale:g}" if parts else f"{text} × {self.scale:g}"
+        return f"{text} × {self.scale:g}" if self.column else f"({text}) × {self.scale:g}"
 
 
 class Condition(Section):
@@ -88,13 +92,22 @@ class Condition(Section):
         return f"{'≠' if self.negated else '='} {', '.join(str(value) or '∅' for value in self.values)}"
 
 
-class RowRule(Section):
+class Selection(Section):
+    """A setting that is for some rows."""
+
     where: dict[str, Condition] = {}
-    """All must hold. With none, the rule is for every row."""
-    exclude: Text | None = None
+    """All must hold. With none, it is for every row."""
+
+    @property
+    def condition(self) -> str:
+        return "; ".join(f"{header} {condition}" for header, condition in self.where.items())
+
+
+class Change(Selection):
+    """Other values or sources for some of our columns."""
+
     set: dict[str, Any] = {}
     columns: dict[str, Source] = {}
-    undecided: bool = False
 
     @field_validator("set")
     @classmethod
@@ -103,6 +116,26 @@ class RowRule(Section):
             if not isinstance(value, Constant):
                 raise ValueError(f"{name} needs one value; to take it from the file, put it under `columns`")
         return {name: _constant(value) for name, value in values.items()}
+
+    @model_validator(mode="after")
+    def _each_once(self) -> Self:
+        if twice := sorted(self.set.keys() & self.columns.keys()):
+            raise ValueError(f"has {twice[0]} under both set and columns; keep one")
+        return self
+
+    @property
+    def given(self) -> dict[str, Source | Constant]:
+        return {**self.set, **self.columns}
+
+    @property
+    def changes(self) -> str:
+        constants = [f"{name} = {value if value != '' else '∅'}" for name, value in self.set.items()]
+        return "; ".join([*constants, *(f"{name} ← {source}" for name, source in self.columns.items())])
+
+
+class RowRule(Change):
+    exclude: Text | None = None
+    undecided: bool = False
 
     @field_validator("exclude", mode="before")
     @classmethod
@@ -120,18 +153,23 @@ class RowRule(Section):
             raise ValueError("would exclude every row; it needs `where`")
         if not (self.exclude or changes or self.undecided):
             raise ValueError("needs exclude, set or columns; `set = {}` values its rows as they are")
-        if twice := sorted(self.set.keys() & self.columns.keys()):
-            raise ValueError(f"has {twice[0]} under both set and columns; keep one")
+        return self
+
+
+class CoverEntry(Change):
+    """Each row that it is for gives one cover."""
+
+    cover_id: Text | None = None
+
+    @model_validator(mode="after")
+    def _one_id(self) -> Self:
+        if self.cover_id is not None and "cover_id" in {*self.set, *self.columns}:
+            raise ValueError("gives its cover_id twice; keep one")
         return self
 
     @property
-    def condition(self) -> str:
-        return "; ".join(f"{header} {condition}" for header, condition in self.where.items())
-
-    @property
-    def changes(self) -> str:
-        constants = [f"{name} = {value if value != '' else '∅'}" for name, value in self.set.items()]
-        return "; ".join([*constants, *(f"{name} ← {source}" for name, source in self.columns.items())])
+    def given(self) -> dict[str, Source | Constant]:
+        return super().given | ({"cover_id": self.cover_id} if self.cover_id else {})
 
 
 def _constant(value: Constant) -> Constant:

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Any
+from typing import Any, Self
 
 import polars as pl
 
 from suffisa.schemas.cells.columns import Column, Layout, plain
+from suffisa.schemas.exports.export import Export, ListKind
 from suffisa.schemas.faults import FaultLog, did_you_mean
-from suffisa.schemas.fields import MOST_YEARS, Section, Text, Texts
+from suffisa.schemas.fields import MOST_YEARS
 from suffisa.schemas.portfolio import MOST_POLICIES_IN_A_ROW, amount_rule, born_by_issue_rule
 from suffisa.schemas.rules import Rule, between
-from suffisa.schemas.settings.closing import Format
+from suffisa.schemas.settings.lists import Currency, ExchangeRates, ListTotals, Mapping
 
 EVENTS = ("death", "lapse", "paid_up", "disability", "recovery")
 STATUSES = ("in_force", *EVENTS, "maturity", "other")
@@ -33,32 +34,62 @@ HISTORY_COLUMNS = (
     *(Column(name, "date") for name in ("birth_date", "issue_date", "start_date", "exit_date", "report_date")),
     *(Column(name, "rate") for name in ("entry_age", "duration", "event_duration")),
     Column("amount", "amount", aliases=("benefit",)),
-    Column("count", "amount", default=1.0),
+    Column("count", "amount", default=1.0, is_count=True),
     Column("tariff", "text"),
     Column("risk_class", "text"),
     Column("extra_mortality", "rate", default=0.0),
 )
+_BY_COLUMN = ("columns", "values")
+HISTORY = ListKind(
+    "the history",
+    totals=("amount",),
+    identifying=("issue_date", "birth_date", "entry_age", "duration"),
+    matter=("count", "start_date"),
+    currency_advice="map it to `currency` and give [exchange_rates]",
+)
+_CURRENCY = Column("currency", "text")
 
 
-class FileLayout(Section):
-    """The sections of closing.toml that say how files are written, for a study that has no closing."""
+class FileLayout(Mapping):
+    """The keys of closing.toml that say how files are written, for a study that has no closing."""
 
-    files: Format = Format()
-    columns: dict[str, Texts] = {}
-    values: dict[str, dict[str, Text | bool]] = {}
-    own_columns: Texts = ()
+    currency: Currency = "CHF"
+    exchange_rates: ExchangeRates = {}
+    control_totals: ListTotals = ListTotals()
 
     def of(self, columns: tuple[Column, ...], own: Sequence[str] = (), **settings: Any) -> Layout:
-        known = {column.name for column in columns}
-        names = {ours: theirs for ours, theirs in self.columns.items() if ours in known}
+        """For raw rates, which have plain headers."""
+        names = {ours: source.column for ours, source in self.columns.items()}
         values = {name: {code: str(word) for code, word in codes.items()} for name, codes in self.values.items()}
         return Layout(columns, names, values, (*self.own_columns, *own), **self.files.model_dump(), **settings)
 
+    def of_history(self, own: Sequence[str], last_day: date | None) -> Export:
+        """Only ratios of its amounts matter, so a doubt about their unit or currency is a warning."""
+        has_currency = bool(self.exchange_rates) and "currency" not in map(plain, own)
+        columns = (*HISTORY_COLUMNS, _CURRENCY) if has_currency else HISTORY_COLUMNS
+        usual = Layout(columns, others=own, valuation_date=last_day, currency=self.currency, only_warns=True)
+        mapping = self if has_currency else self.without("currency")
+        return Export(HISTORY, mapping, usual, self.exchange_rates, lacking_headers="warned of")
+
+    def without(self, *names: str) -> Self:
+        kept = {key: {name: own for name, own in getattr(self, key).items() if name not in names} for key in _BY_COLUMN}
+        return self.model_copy(update=kept)
+
     def check(self, columns: Sequence[Column], file: str) -> None:
         log, known = FaultLog(), [column.name for column in columns]
-        for section, names in (("columns", self.columns), ("values", self.values)):
-            for name in (name for name in names if name not in known):
-                log.add(file, f"{section}.{name}: is not a column that this command reads{did_you_mean(name, known)}")
+        known += ["currency"] * (columns == HISTORY_COLUMNS and bool(self.exchange_rates))
+        for section in _BY_COLUMN:
+            for name in (name for name in getattr(self, section) if name not in known):
+                hint = "; it needs [exchange_rates]" if name == "currency" else did_you_mean(name, known)
+                log.add(file, f"{section}.{name}: is not a column that this command reads{hint}")
+        if columns == HISTORY_COLUMNS:
+            export = self.of_history((), None)
+            for objection in () if log else (*export.objections(), *export.undecided()):
+                log.add(file, objection)
+        else:
+            further = [key for key in ("lookups", "rows", "control_totals") if key in self.model_fields_set]
+            for key in (*further, *(f"columns.{name}" for name, own in self.columns.items() if not own.is_plain)):
+                log.add(file, f"{key}: is for a history; this command reads plain headers only")
         log.refuse_if_any()
 
 

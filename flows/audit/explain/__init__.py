@@ -15,11 +15,11 @@ from suffisa.engine.plain.cover import Row
 from suffisa.engine.products.families import portfolio_rules
 from suffisa.engine.products.following import Followed, follow
 from suffisa.flows.audit.later import corrected_in_turn
-from suffisa.flows.portfolio.ingest import open_portfolio
+from suffisa.flows.portfolio.ingest import open_portfolio, way_in
 from suffisa.flows.store.run_folder import scan_table
 from suffisa.flows.valuing.stored_run import StoredRun
 from suffisa.schemas.exports.keys import find_covers, key_of
-from suffisa.schemas.exports.mapped import read_batch
+from suffisa.schemas.exports.lookups.joined import JoinedSheet
 from suffisa.schemas.faults import FILE, ROW, FaultLog, refusal
 from suffisa.schemas.rules import validate
 
@@ -31,6 +31,8 @@ class Explanation:
     """Its row of policies.parquet."""
     warnings: Sequence[str] = ()
     """Of checks that would refuse the row in a new run."""
+    related_rows: Sequence[tuple[str, list[int]]] = ()
+    """Each file that was looked up for it, with the rows there."""
 
     @property
     def cells(self) -> Row:
@@ -41,6 +43,14 @@ class Explanation:
     def title(self) -> str:
         cover = f", cover {self.cells['cover_id']}" if self.cells.get("cover_id") else ""
         return f"Policy {self.cells['policy_id']}{cover}, from {self.cells[FILE]}, row {self.cells[ROW]}"
+
+    @property
+    def looked_up(self) -> dict[str, str]:
+        """By file, the rows that were looked up for it."""
+        rows: dict[str, list[int]] = {}
+        for file, own in self.related_rows:
+            rows.setdefault(file, []).extend(own)
+        return {file: ", ".join(map(str, sorted(set(own)))) for file, own in rows.items()}
 
     def valued_in(self, scenarios: Sequence[str]) -> list[str]:
         """A complex cover has no part in the minimum test's scenarios."""
@@ -85,7 +95,7 @@ class Explanation:
             },
             f"Tariff {terms.name}": terms.tariff.model_dump(mode="json", exclude_unset=True),
             f"Basis {terms.tariff.basis}": terms.basis.model_dump(mode="json", exclude_unset=True, exclude={"classes"}),
-        }
+        } | ({"Rows looked up": self.looked_up} if self.related_rows else {})
 
     def _from_the_export(self) -> dict[str, Any]:
         closing, found = self.followed.valuation.closing, {}
@@ -123,14 +133,17 @@ def explain(run: StoredRun, policy_id: str, cover_id: str | None, work: Path) ->
     if policies.collect_schema().names()[1] != "cover_id":
         policies = policies.drop("cover_id", strict=False)  # Anywhere else it is a column of the user's own.
     found = find_covers(policies, policy_id, cover_id, "policies.parquet")
-    covers = on_the_clock(_rows_of(found["policy_id"][0], run.catalogue, work), run.catalogue)
+    rows, related = _rows_of(found["policy_id"][0], run.catalogue, work)
+    covers = on_the_clock(rows, run.catalogue)
     valuation, explanations = run.valuation(), []
     for in_results in found.iter_rows(named=True):
         cover = covers.filter(pl.col(name).eq_missing(in_results[name]) for name in key_of(found.columns))
         if cover.height != 1:
             raise refusal(run.catalogue.inputs.file.name, f"its portfolio has no policy with the id {policy_id!r}")
         followed = follow(cover.row(0, named=True), valuation, in_results["sub_portfolio"])
-        explanations.append(Explanation(followed, in_results, _newer_checks(cover, run)))
+        explanations.append(
+            Explanation(followed, in_results, _newer_checks(cover, run), related[cover[FILE][0], cover[ROW][0]])
+        )
     return explanations
 
 
@@ -140,15 +153,19 @@ def _newer_checks(cover: pl.DataFrame, run: StoredRun) -> list[str]:
     return list(run.new_warnings(findings.every_row().lazy()))
 
 
-def _rows_of(policy_id: str, catalogue: Catalogue, work: Path) -> pl.DataFrame:
-    """A policy's covers may stand anywhere in the portfolio."""
-    log, rows = FaultLog(), []
-    portfolio = open_portfolio(catalogue, work, log)
-    for sheet in portfolio.sheets:
-        for raw in sheet.batches():
-            rows.append(read_batch(sheet, raw, catalogue.export, log).covers.filter(policy_id=policy_id))
-            log.refuse_if_any()
-            if rows[-1].height and not portfolio.has_cover_ids:
-                return rows[-1]
-    log.refuse_if_any()
-    return pl.concat(rows, how="diagonal")
+def _rows_of(
+    policy_id: str, catalogue: Catalogue, work: Path
+) -> tuple[pl.DataFrame, dict[tuple[str, int], list[tuple[str, list[int]]]]]:
+    """A policy's covers, which may stand anywhere in the portfolio; and by file and row, what was looked up for them."""
+    portfolio, rows, related = open_portfolio(catalogue, work, FaultLog(), keeps_places=True), [], {}
+    way, reading = way_in(catalogue), portfolio.reading
+    for mapped in (mapped for sheet in portfolio.sheets for mapped in way.batches(sheet, reading)):
+        reading.faults.refuse_if_any()
+        is_its, sheet = (mapped.rows["policy_id"] == policy_id).fill_null(False), mapped.sheet
+        rows.append(mapped.rows.filter(is_its))
+        for row in mapped.raw.filter(is_its).iter_slices(1):
+            related[sheet.name, row[ROW][0]] = [*sheet.related_rows(row)] if isinstance(sheet, JoinedSheet) else []
+        if rows[-1].height and not portfolio.has_cover_ids:
+            break
+    reading.faults.refuse_if_any()
+    return pl.concat(rows, how="diagonal"), related

@@ -36,11 +36,13 @@ def _contract(explanation: Explanation, words: Words) -> Iterator[str]:
     cells, terms = explanation.cells, explanation.followed.terms
     name = "/".join(filter(None, (cells["policy_id"], cells.get("cover_id"))))
     yield printable(words("explain.title", policy=name, file=cells[FILE], row=cells[ROW]))
+    for file, rows in explanation.looked_up.items():
+        yield printable(words(f"explain.related_{'rows' if ',' in rows else 'row'}", file=file, rows=rows))
     defaults = explanation.followed.valuation.catalogue.defaults | {
         "policy_id": cells["policy_id"],
         "tariff": terms.name,
     }
-    policy, derived, tariff, basis = explanation.inputs().values()
+    policy, derived, tariff, basis, *_ = explanation.inputs().values()
     filled = {key: value for key, value in policy.items() if key == "math_reserve" or value != defaults.get(key)}
     sections = {
         words("explain.contract"): {

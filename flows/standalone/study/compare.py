@@ -1,25 +1,27 @@
 """Hold a history against a closing's basis, and write the basis that the experience supports."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from suffisa.engine.assumptions.rates import table_in
+from suffisa.engine.contracts.catalogue import Catalogue
 from suffisa.engine.numerics.yearly import by_year
 from suffisa.engine.standalone.study.comparison import judged
 from suffisa.flows.output.report import charts
 from suffisa.flows.standalone.study.count import Experience, count, in_order
 from suffisa.flows.standalone.study.records import Study
 from suffisa.schemas.arrays import Floats, Integers
-from suffisa.schemas.cells.columns import SEX
+from suffisa.schemas.cells.columns import SEX, Layout, plain
 from suffisa.schemas.faults import FaultLog, did_you_mean, printable, refusal
 from suffisa.schemas.fields import MOST_YEARS
 from suffisa.schemas.inputs import Inputs
 from suffisa.schemas.rate_tables.rate_table import RateTable
 from suffisa.schemas.rules import Rule
 from suffisa.schemas.settings.tariffs import Basis
-from suffisa.schemas.standalone.history import FileLayout
+from suffisa.schemas.standalone.history import HISTORY_COLUMNS, FileLayout
 
 MOST_CHARTED = 300
 KEYS: dict[frozenset[str], tuple[str, str | None]] = {
@@ -61,9 +63,16 @@ def assumption_of(inputs: Inputs, name: str | None, events: tuple[str, ...]) -> 
     return Assumption(inputs, name or bases[0], *KEYS[frozenset(events)])
 
 
-def layout_in(assumption: Assumption) -> FileLayout:
-    """The closing's own names and codes, which a history from the same system shares."""
-    return FileLayout(**{name: getattr(assumption.inputs.closing, name) for name in FileLayout.model_fields})
+def layout_in(catalogue: Catalogue) -> FileLayout:
+    """The closing's own headers and codes, which a history from the same system shares. Not its rules or lookups."""
+    closing, known = catalogue.inputs.closing, Layout(HISTORY_COLUMNS).known_names | {"currency": "currency"}
+    by_column: dict[str, dict[str, Any]] = {"columns": catalogue.export.sources, "values": closing.values}
+    shared = {
+        key: {known[plain(name)]: own for name, own in section.items() if plain(name) in known}
+        for key, section in by_column.items()
+    }
+    general = {key: getattr(closing, key) for key in ("files", "own_columns", "currency", "exchange_rates")}
+    return FileLayout().model_copy(update=shared | general)
 
 
 def observed_for(study: Study, assumption: Assumption) -> Experience:
@@ -103,14 +112,16 @@ def _table_rates(assumption: Assumption, cells: pl.DataFrame, findings: FaultLog
         cause = f"starts in {table.first_year}, whose rates stand in for the history's years from {years[0]} on"
         findings.add(f"bases.{assumption.name}.{assumption.key}", cause)
     rates = table_in(table, years)
-    plain = rates[sex, np.minimum(k, rates.shape[1] - 1), year, np.clip(age, 0, np.maximum(table.last_ages[sex], 0))]
-    if np.isnan(plain).any():
-        lacking = cells.filter(np.isnan(plain)).sort("age").row(0, named=True)
+    published = rates[
+        sex, np.minimum(k, rates.shape[1] - 1), year, np.clip(age, 0, np.maximum(table.last_ages[sex], 0))
+    ]
+    if np.isnan(published).any():
+        lacking = cells.filter(np.isnan(published)).sort("age").row(0, named=True)
         cause = f"has no rate for sex {lacking['sex']} at age {lacking['age']}; narrow the study with --ages"
         raise refusal(assumption.inputs.file.name, f"bases.{assumption.name}.{assumption.key}: {cause}")
     dies = assumption.key == "mortality"
-    certain = (plain == 1) | (dies & (age > table.last_ages[sex]))
-    return np.where(certain, 1, np.minimum(plain * factor * (1 + dies * cells["extra_mortality"].to_numpy()), 1))
+    certain = (published == 1) | (dies & (age > table.last_ages[sex]))
+    return np.where(certain, 1, np.minimum(published * factor * (1 + dies * cells["extra_mortality"].to_numpy()), 1))
 
 
 def compared(found: Experience, by: list[str], amounts: bool, confidence: float, full: float) -> pl.DataFrame:
@@ -178,9 +189,9 @@ def derived_table(assumption: Assumption, factor: float, found: Experience) -> p
     years = np.array([assumption.inputs.closing.valuation_date.year - 1])
     if table.is_generational:
         years = np.arange(min(years[0], _table_years(found.cells).min()), years[0] + MOST_YEARS + 1)
-    plain = table_in(table, years)
-    sex, duration, year, age = np.nonzero(~np.isnan(plain))
-    rates = np.where(plain == 1, 1, np.minimum(plain * own_factor * factor, 1))[sex, duration, year, age]
+    published = table_in(table, years)
+    sex, duration, year, age = np.nonzero(~np.isnan(published))
+    rates = np.where(published == 1, 1, np.minimum(published * own_factor * factor, 1))[sex, duration, year, age]
     columns = {"sex": pl.Series(["M", "F"], dtype=SEX)[sex], "duration": duration, "year": years[year], "age": age}
-    unused = [name for name, size in (("duration", plain.shape[1]), ("year", len(years))) if size == 1]
+    unused = [name for name, size in (("duration", published.shape[1]), ("year", len(years))) if size == 1]
     return pl.DataFrame(columns | {"rate": rates}).drop(unused)

@@ -15,6 +15,8 @@ from suffisa.engine.standalone.study.delays import delay_factors, share_reported
 from suffisa.engine.standalone.study.exposure import Period, Spells, ages_at_issue, pieces_of, spells_of
 from suffisa.flows.standalone.study.records import CLOCKS, Study, batches, open_history
 from suffisa.flows.standalone.study.whole_checks import Overlaps, extent_of, warn_of_a_quiet_end
+from suffisa.schemas.exports.small_lists import check_totals
+from suffisa.schemas.exports.way_in import Reading
 from suffisa.schemas.faults import FaultLog, refusal
 from suffisa.schemas.reading.files import Locator
 
@@ -40,16 +42,15 @@ def count(study: Study, keys: Sequence[str]) -> Experience:
     keys = list(dict.fromkeys([*keys, *(["year"] if study.cut_off else [])]))
     found, log, locator = Experience(), FaultLog(study.keep_all), Locator(study.history.parent)
     parts: list[pl.DataFrame] = []
-    reports, extents, overlaps = [], [], Overlaps()
+    reports, extents, overlaps, reading = [], [], Overlaps(), Reading(log, found.findings)
     with tempfile.TemporaryDirectory() as work:
-        sheets, layout = open_history(study, locator, Path(work), log)
-        if (with_amounts := [sheet.name for sheet in sheets if "amount" in sheet.ours]) and len(with_amounts) < len(
-            sheets
-        ):
+        sheets, way_in = open_history(study, locator, Path(work), reading)
+        with_amounts = [sheet.name for sheet in sheets if "amount" in way_in.export.present([sheet])]
+        if 0 < len(with_amounts) < len(sheets):
             log.add(with_amounts[0], "has amounts, and another file of the history has none")
         for sheet in sheets:
             with log.collecting():
-                for records in batches(study, keys, sheet, layout, log, found.findings):
+                for records in batches(study, keys, sheet, way_in, reading):
                     extents.append(extent_of(records, study))
                     overlaps.note(records, spells_of(records, (), Period()))
                     records = _of_studied_tariffs(study, records, found)
@@ -60,6 +61,13 @@ def count(study: Study, keys: Sequence[str]) -> Experience:
                     reports += [_reports(records, study)] if study.cut_off else []
     overlaps.check(log)
     log.refuse_if_any()
+    if with_amounts:
+        way_in.judge(reading)
+    check_totals(way_in, study.written.control_totals, reading)
+    log.refuse_if_any()
+    way_in.remark(sheets, reading)
+    for fate, sums in reading.tally.sums.items():
+        found.records.update({f"excluded ({fate.reason})": sums["rows"]} if fate.reason else {})
     locator.refuse_if_changed()
     if not found.records[COUNTED]:
         raise refusal(study.history.name, f"has no record to count: {account_of(found)}")

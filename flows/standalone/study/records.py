@@ -1,7 +1,7 @@
 """Read a policy history in batches, with the closing's reader and checks."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
@@ -10,10 +10,12 @@ import polars as pl
 from suffisa.engine.standalone.study.exposure import Period
 from suffisa.schemas.cells.columns import SEX, Layout, plain
 from suffisa.schemas.cells.parsing import as_text, is_scalar
+from suffisa.schemas.exports.unread_columns import Lookout
+from suffisa.schemas.exports.way_in import Reading, WayIn, locate
 from suffisa.schemas.faults import FILE, ROW, FaultLog, did_you_mean, refusal
+from suffisa.schemas.inputs import CLOSING_FILE
 from suffisa.schemas.reading.files import Locator
-from suffisa.schemas.reading.reader import typed
-from suffisa.schemas.reading.sheet import Sheet, open_sheet
+from suffisa.schemas.reading.sheet import Sheet
 from suffisa.schemas.rules import Rule, validate
 from suffisa.schemas.standalone.history import HISTORY_COLUMNS, FileLayout, history_rules, with_statuses
 
@@ -36,6 +38,8 @@ class Study:
     """The day up to which events were reported."""
     ages: tuple[int, int] | None = None
     written: FileLayout = field(default_factory=FileLayout)
+    layout_file: Path | None = None
+    """Where that stands, unless it is the closing's."""
     per_year: int = 1
     """Units of `duration` in a year."""
     sex: str | None = None
@@ -55,24 +59,29 @@ def grouping(text: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-def open_history(study: Study, locator: Locator, work: Path, log: FaultLog) -> tuple[list[Sheet], Layout]:
-    ours = Layout(HISTORY_COLUMNS).known_names
+def open_history(study: Study, locator: Locator, work: Path, reading: Reading) -> tuple[list[Sheet], WayIn]:
+    """The files of its lookups are named from the folder of the layout file."""
+    ours, log = Layout(HISTORY_COLUMNS).known_names, reading.faults
     own = [name for name in study.by if name not in CLOCKS and plain(name) not in ours]
-    layout, sheets = study.written.of(HISTORY_COLUMNS, own, valuation_date=study.cut_off or study.period.last), []
-    for number, file in enumerate(locator.many(study.history.name)):
-        with log.collecting():
-            sheets.append(open_sheet(file, layout, log, work / f"text-{number}.parquet"))
+    export = study.written.of_history(own, study.cut_off or study.period.last)
+    export = export if study.layout_file else replace(export, lacking_headers="expected")
+    way_in = WayIn(Lookout(export), study.layout_file.name if study.layout_file else CLOSING_FILE)
+    beside_layout = Locator(study.layout_file.parent) if study.layout_file else locator
+    files = replace(locate([], study.written, beside_layout, log), own=locator.many(study.history.name))
+    sheets = way_in.open(files, work, reading)
     if not log and not sum(sheet.rows for sheet in sheets):
         raise refusal(study.history.name, "has no rows")
-    return sheets, layout
+    for file in (*files.own, *(file for own in files.of_lookups for file in own)):
+        for warning in file.warnings:
+            reading.findings.add(file.name, warning)
+    return sheets, way_in
 
 
-def batches(
-    study: Study, keys: Sequence[str], sheet: Sheet, layout: Layout, log: FaultLog, findings: FaultLog
-) -> Iterator[pl.DataFrame]:
+def batches(study: Study, keys: Sequence[str], sheet: Sheet, way_in: WayIn, reading: Reading) -> Iterator[pl.DataFrame]:
     """Checked records, with durations in years. After the first fault the rest is only checked."""
-    needed, own = _needed(study, keys, sheet), _own_fields(study, keys, sheet)
-    rules = [*history_rules(needed, "exit_date" in sheet.ours, study.period.last, study.per_year), *study.rules]
+    log, findings, present = reading.faults, reading.findings, way_in.export.present([sheet])
+    needed, own = _needed(study, keys, sheet.name, present), _own_fields(study, keys, sheet, present)
+    rules = [*history_rules(needed, "exit_date" in present, study.period.last, study.per_year), *study.rules]
     if "termyears" in map(plain, sheet.others):
         findings.add(sheet.name, "term_years is not read: a cover that has expired needs an exit date")
     if study.sex:
@@ -84,10 +93,10 @@ def batches(
         reported, studied = pl.col("report_date"), pl.col("status").is_in(study.events)
         rules.append(Rule("report_date", "is empty, though the row has the event", reported.is_null() & studied))
         rules.append(Rule("report_date", f"is after --reported-by, {study.cut_off}", reported > study.cut_off))
-    for raw in sheet.batches(fields=list(dict.fromkeys([*sheet.ours.values(), *own.values()]))):
-        records = with_statuses(typed(sheet, raw, layout, log))
+    for mapped in way_in.batches(sheet, reading):
+        records, raw = with_statuses(mapped.rows), mapped.raw
         validate(records, HISTORY_COLUMNS, rules, log, findings)
-        if log:
+        if log or records.is_empty():
             continue
         to_event = pl.when(pl.col("status") != "in_force").then("event_duration")
         yield records.select(FILE, ROW, *(column.name for column in HISTORY_COLUMNS)).with_columns(
@@ -99,9 +108,9 @@ def batches(
         )
 
 
-def _needed(study: Study, keys: Sequence[str], sheet: Sheet) -> list[str]:
+def _needed(study: Study, keys: Sequence[str], file: str, has: set[str]) -> list[str]:
     """The columns that this study cannot do without, of those that the file has."""
-    has, log = set(sheet.ours), FaultLog()
+    log = FaultLog()
     dated = "exit_date" in has or "duration" not in has
     wanted = {"exit_date or duration": "to know when observation ends", "status": "to know why a spell ends"}
     if dated or any(study.period) or {"year", "issue_year"} & set(keys) or has & {"start_date", "birth_date"}:
@@ -120,17 +129,17 @@ def _needed(study: Study, keys: Sequence[str], sheet: Sheet) -> list[str]:
     for names, why in wanted.items():
         found = [name for name in names.split(" or ") if name in has]
         if not found:
-            log.add(sheet.name, f"the column {names} is missing, which is needed {why}")
+            log.add(file, f"the column {names} is missing, which is needed {why}")
         needed += [name for name in found[:1] if name not in ("status", "exit_date", "report_date")]
     log.refuse_if_any()
     return needed
 
 
-def _own_fields(study: Study, keys: Sequence[str], sheet: Sheet) -> dict[str, str]:
+def _own_fields(study: Study, keys: Sequence[str], sheet: Sheet, present: set[str]) -> dict[str, str]:
     ours, fields = {column.name for column in HISTORY_COLUMNS}, {}
     others = {plain(name): field for name, field in sheet.others.items()}
     for name in (name for name in keys if name not in CLOCKS and name != "sex"):
-        if name in ours and (name in sheet.ours or name not in study.by):
+        if name in ours and (name in present or name not in study.by):
             continue
         field = others.get(plain(name))
         if field is None or not is_scalar(sheet.dtypes.get(field, pl.String())):

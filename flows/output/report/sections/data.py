@@ -8,14 +8,16 @@ import polars as pl
 from suffisa.flows.output.figures import money
 from suffisa.flows.output.report.document import Cell, Node, Section, Table, Text, table
 from suffisa.flows.output.report.source import Row, Source
-from suffisa.flows.portfolio.control_totals import COUNTS
+from suffisa.schemas.exports.trail import COUNTS
 
 LISTED_ROWS = 10
+MOST_LINES = 200
+"""Beyond it, only the workbook has each file's figures."""
 
 
 def section(run: Source) -> Section:
     words, findings = run.words, _findings(run)
-    content: list[Node] = [*_from_the_file(run), _control_totals(run)]
+    content: list[Node] = [*_from_the_file(run), *_by_file(run), _control_totals(run)]
     content.append(Text(words("text.findings" if findings else "text.no_findings")))
     columns = {"finding": "text", "file": "text", "count": "money", "first_rows": "text"}
     content += [table(words, columns, findings, id="findings", sheet="findings")] if findings else []
@@ -48,11 +50,54 @@ def _from_the_file(run: Source) -> Iterator[Table]:
         ]
         columns = {"rule": "whole", "condition": "text", "action": "text", "rows": "money"}
         yield table(words, columns, rules, id="row-rules", sheet="rules", sortable=False)
+    if found and found.get("covers"):
+        covers = [
+            {"cover_id": each["cover_id"], "condition": each["where"] or None, "rows": each["rows"]}
+            | {"action": each["changes"] or None}
+            for each in found["covers"]
+        ]
+        columns = {"cover_id": "text", "condition": "text", "action": "text", "rows": "money"}
+        yield table(words, columns, covers, id="covers-of-a-row", sheet="covers_of_a_row", sortable=False)
     if rates := run.assumptions.get("exchange_rates"):
         rows = [{"currency": currency, "exchange_rate": rate} for currency, rate in rates.items()]
         yield table(
             words, {"currency": "text", "exchange_rate": "number"}, rows, sheet="exchange_rates", sortable=False
         )
+
+
+def _by_file(run: Source) -> Iterator[Node]:
+    """Where the rows come from more than one file."""
+    words, lines = run.words, [line for own in run.assumptions.get("files", {}).values() for line in own]
+    if len({line["file"] for line in lines}) < 2:
+        return
+    figures = [
+        "read",
+        *(key for key in ("excluded", "unreached", "changed") if any(own[key] for own in lines)),
+        "valued",
+    ]
+    rows = [
+        {"file": line["file"], "total": _subject(run, line), "feeds": _feeds(run, line)}
+        | {key: Cell(_signed(line, key), "exact" if line["amount"] else "money") for key in figures}
+        for line in lines
+    ]
+    columns = {"file": "text", "total": "text"} | dict.fromkeys(figures, "exact")
+    columns |= {"feeds": "text"} if any(row["feeds"] for row in rows) else {}
+    is_long = len(rows) > MOST_LINES
+    yield Text(words("text.files_in_workbook" if is_long else "text.files"))
+    yield table(words, columns, rows, id="files", sheet="files", sortable=False, workbook_only=is_long)
+
+
+def _signed(line: Row, key: str) -> float:
+    return float(line[key] if key in ("read", "valued") else 0 - line[key])
+
+
+def _subject(run: Source, line: Row) -> str:
+    """A lookup's amounts have the user's own names."""
+    return str(line["amount"]) if line["feeds"] is not None else run.words(f"column.{line['amount'] or 'rows'}")
+
+
+def _feeds(run: Source, line: Row) -> str | None:
+    return None if line["feeds"] is None else ", ".join(line["feeds"]) or run.words("text.not_read")
 
 
 def _taken_off(totals: Row) -> Row:

@@ -1,0 +1,182 @@
+"""Open the files of one lookup, and read their keys and cells."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import polars as pl
+
+from suffisa.schemas.cells.columns import Column, Feed, Layout, plain
+from suffisa.schemas.cells.numbers import currency_sign
+from suffisa.schemas.cells.parsing import Style, as_text, is_scalar, parse
+from suffisa.schemas.exports.currencies import as_codes
+from suffisa.schemas.exports.export import Export, numbered
+from suffisa.schemas.exports.lookups.keys import keys_of, may_hold_numbers, places_in
+from suffisa.schemas.exports.row_rules import matches
+from suffisa.schemas.exports.tally import Tally
+from suffisa.schemas.exports.vocabulary import Fit, fit
+from suffisa.schemas.faults import ROW, FaultLog, did_you_mean, refusal
+from suffisa.schemas.reading.files import InputFile
+from suffisa.schemas.reading.records import TOO_SHORT
+from suffisa.schemas.reading.sheet import Heading, Sheet, open_sheet
+from suffisa.schemas.settings.lists import Lookup
+
+IS_EXCLUDED = "__is_excluded"
+AMOUNT = Column("", "amount")
+
+
+@dataclass(frozen=True)
+class Amounts:
+    values: pl.Series
+    """0 where a cell is empty or unreadable."""
+    faults: dict[str, pl.Series]
+    currencies: pl.Series | None = None
+    is_share: pl.Series | None = None
+    """Which cells have a per cent sign."""
+
+
+@dataclass
+class Related:
+    key: str
+    """Of the lookup in closing.toml."""
+    lookup: Lookup
+    export: Export
+    layout: Layout
+    sheets: list[Sheet] = field(default_factory=list)
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        return tuple(sheet.name for sheet in self.sheets)
+
+    @property
+    def name(self) -> str:
+        """With no path that the user wrote, which might tell of the insurer's machine."""
+        more = f" and {len(self.sheets) - 1:,} more" if self.sheets[1:] else ""
+        return self.sheets[0].name + more
+
+    @property
+    def rows(self) -> int:
+        return sum(sheet.rows for sheet in self.sheets)
+
+    def field_of(self, sheet: Sheet, header: str) -> str:
+        return sheet.fed[self.layout.prefix + header]
+
+    def key_fields(self, sheet: Sheet) -> list[str]:
+        return [self.field_of(sheet, header) for header in self.lookup.on.values()]
+
+    @property
+    def may_hold_numbers(self) -> bool:
+        return any(may_hold_numbers(sheet, self.key_fields(sheet)) for sheet in self.sheets)
+
+    def others(self, sheet: Sheet) -> dict[str, Heading]:
+        """Its columns but the key's, by their names in lower case."""
+        key = self.key_fields(sheet)
+        return {heading.name.casefold(): heading for heading in sheet.headings if heading.field not in key}
+
+    def batches(self, with_numbers: bool, tally: Tally, log: FaultLog) -> Iterator[tuple[Sheet, pl.DataFrame]]:
+        """The raw cells, with the keys, PLACE and IS_EXCLUDED."""
+        rules = numbered(f"{self.key}.rows", self.lookup.rows)
+        for number, sheet in enumerate(self.sheets):
+            unprefixed = replace(sheet, fed={h.removeprefix(self.layout.prefix): f for h, f in sheet.fed.items()})
+            read = [*sheet.fed.values(), self.currency_field(sheet)] if self.lookup.amounts else []
+            fields = list(dict.fromkeys(filter(None, read or (heading.field for heading in sheet.headings))))
+            for raw in sheet.batches(fields=fields):
+                tally.note(found := matches(unprefixed, raw, rules, self.layout))
+                is_excluded = found.any_of(rules, raw.height).alias(IS_EXCLUDED)
+                if sheet.short_rows is not None:
+                    kept = raw[ROW].filter(~is_excluded).implode()
+                    log.add_rows(None, TOO_SHORT, sheet.short_rows.filter(pl.col(ROW).is_in(kept)))
+                keys = keys_of(sheet, raw, self.key_fields(sheet), with_numbers)
+                yield sheet, raw.hstack([*keys, places_in(number, raw[ROW]), is_excluded])
+
+    def currency_field(self, sheet: Sheet) -> str | None:
+        """A spread or a sum adds no other column, so this one goes with its amounts."""
+        headers = {h.name.removeprefix(self.layout.prefix): h.field for h in sheet.headings}
+        named = [h for h in headers if fit(h, "currency") == Fit.SURE and plain(h) not in self.export.own]
+        return next((headers[h] for h in named if plain(h) != "valuta" or len(named) == 1), None)
+
+    def amounts(self, sheet: Sheet, raw: pl.DataFrame, field: str) -> Amounts:
+        """As they are written. The unit of their header is applied where they are mapped."""
+        cells, style = raw[field], replace(sheet.style(field), exponent=0)
+        parsed, currencies, is_share = parse(cells, AMOUNT, style, self.layout), None, None
+        if self.lookup.amounts and (own := self.currency_field(sheet)) and is_scalar(raw.schema[own]):
+            currencies = as_codes(as_text(raw[own]))
+            currencies = currencies.set(~currencies.str.contains("^[A-Z]{3}$").fill_null(True), None)
+        if cells.dtype == pl.String and cells.str.contains(r"[%‰\p{Sc}]|\p{L}{2}").any():
+            cells, currencies = self._without_signs(cells, currencies)
+            is_share = cells.str.contains("[%‰]").fill_null(False)
+            parsed = parse(cells.set(is_share, None), AMOUNT, style, self.layout)
+            shares = parse(cells.set(~is_share, None), replace(AMOUNT, kind="rate"), style, self.layout)
+            parsed.values = parsed.values.fill_null(shares.values)
+            for cause, rows in shares.faults.items():
+                parsed.faults[cause] = rows.fill_null(False) | parsed.faults.get(cause, False)
+        faults = {cause: rows.fill_null(False) for cause, rows in parsed.faults.items() if rows.any()}
+        is_huge = (parsed.values.abs() > 1e18).fill_null(False)
+        faults |= {"is too large for an amount": is_huge} if is_huge.any() else {}
+        return Amounts(parsed.values.set(is_huge, None).fill_null(0), faults, currencies, is_share)
+
+    def _without_signs(self, cells: pl.Series, currencies: pl.Series | None) -> tuple[pl.Series, pl.Series]:
+        found = pl.repeat(None, len(cells), dtype=pl.String, eager=True) if currencies is None else currencies
+        for code in (self.layout.currency, *self.export.exchange_rates):
+            has_sign = cells.str.contains(currency_sign(code)).fill_null(False)
+            cells, found = cells.str.replace(currency_sign(code), " "), found.set(has_sign, code)
+        return cells, found
+
+    def style(self, name: str, log: FaultLog) -> Style:
+        """Of a column that several files have. It becomes one, so they must write it alike."""
+        having = [(sheet, heading.field) for sheet in self.sheets if (heading := self.others(sheet).get(name))]
+        styles = [sheet.style(field) for sheet, field in having]
+        styles += [Style(".") for sheet, field in having if sheet.dtypes.get(field, pl.String()).is_numeric()]
+        marks, orders = ({getattr(s, key) for s in styles} - {None} for key in ("decimal_mark", "date_order"))
+        if max(len(marks), len(orders), len({(s.day_zero, s.exponent) for s in styles[: len(having)]})) > 1:
+            header = having[0][0].heading(having[0][1]).name
+            log.add(self.name, f"its files write {header} in different ways; save them alike")
+        return replace(styles[0], decimal_mark=min(marks, default=None), date_order=min(orders, default=None))
+
+
+def open_related(key: str, export: Export, files: Sequence[InputFile], stem: Path | None, log: FaultLog) -> Related:
+    """Refuses a file that lacks a header of the lookup."""
+    lookup = export.lookups[key]
+    related = Related(key, lookup, export, _layout(key, export))
+    for number, file in enumerate(files):
+        copy = stem and stem.with_name(f"{stem.name}-text-{number}.parquet")
+        related.sheets.append(sheet := open_sheet(file, related.layout, log, copy))
+        for feed in (feed for feed in related.layout.feeds if feed.key.startswith(f"{key}.")):
+            if feed.headers[0] not in sheet.fed:
+                wanted, *headers = (
+                    n.removeprefix(lookup.prefix) for n in (*feed.headers, *(h.name for h in sheet.headings))
+                )
+                raise refusal(
+                    sheet.name, f"has no column {wanted!r}, which {feed.key} names{did_you_mean(wanted, headers)}"
+                )
+    return related
+
+
+def _layout(key: str, export: Export) -> Layout:
+    """The file is surveyed for all that the mapping may ask of it. Which file feeds what is settled afterwards."""
+    lookup, usual = export.lookups[key], with_key_feeds(export)
+    named = {"on": lookup.on.values(), "rows": [header for rule in lookup.rows for header in rule.where]}
+    named["spread.names"] = [lookup.spread.names] if lookup.spread else []
+    feeds = [Feed(f"{key}.{part}", (lookup.prefix + h,), None) for part, headers in named.items() for h in headers]
+    for header in dict.fromkeys(lookup.amounts.values()):
+        place = f"{key}.{'spread.values' if lookup.spread else 'sum'}"
+        feeds.append(Feed(place, (lookup.prefix + header,), None, read_as=AMOUNT))
+    usual = replace(usual, columns=(), names={}, feeds=(), reads_units=False) if lookup.amounts else usual
+    return replace(
+        usual,
+        **lookup.files.model_dump(exclude_none=True),
+        feeds=(*feeds, *(feed for feed in usual.feeds if not feed.key.startswith(f"{key}."))),
+        may_exclude=bool(lookup.rows),
+        prefix=lookup.prefix,
+    )
+
+
+def with_key_feeds(export: Export) -> Layout:
+    """The layout of a file before all lookups are done, with the headers that these need."""
+    feeds = [
+        Feed(f"{key}.{part}", (header,), None, in_rule=True, is_carried=True)
+        for key, lookup in export.lookups.items()
+        for part, headers in (("on", lookup.on), ("where", lookup.where))
+        for header in headers
+    ]
+    return replace(export.layout, feeds=(*export.layout.feeds, *feeds), is_partial=True)

@@ -1,0 +1,277 @@
+"""Give each of our columns its cells: from its header, its source under [columns], or a rule."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from suffisa.schemas.cells.columns import NUMERIC, Column
+from suffisa.schemas.cells.parsing import EMPTY, Style, as_text, checked_numbers
+from suffisa.schemas.exports.currencies import Currencies
+from suffisa.schemas.exports.export import Export
+from suffisa.schemas.exports.sql.evaluation import Evaluation, Operand
+from suffisa.schemas.exports.sql.functions import DTYPES, Type
+from suffisa.schemas.exports.sql.operands import NO_DATE, column_of, holds_its_unit, type_of
+from suffisa.schemas.exports.sql.tree import tree_of
+from suffisa.schemas.faults import FILE, ROW, FaultLog
+from suffisa.schemas.reading.reader import Cells, completed, label_of, log_unreadable, read_cells
+from suffisa.schemas.reading.sheet import Sheet
+from suffisa.schemas.rules import origin_marker
+from suffisa.schemas.settings.mapping import Constant, Source
+
+Changes = Mapping[str, Mapping[str, Source | Constant]]
+"""By the key of a rule or a cover, what it puts in our columns. A batch has a column of that name for its rows."""
+_HAS_A_UNIT = "[%‰]"
+
+
+class ColumnReader:
+    """Reads only the cells that end up in a row of ours, so that no other can be a fault. `rows` is None for all."""
+
+    def __init__(self, sheet: Sheet, raw: pl.DataFrame, export: Export, changes: Changes, log: FaultLog) -> None:
+        self.sheet, self.raw, self.export, self.changes, self.log = sheet, raw, export, changes, log
+        self.currencies = Currencies(export)
+
+    def frame(self, columns: tuple[Column, ...]) -> pl.DataFrame:
+        """Every column, with FILE and ROW, as `reader.typed` gives them."""
+        by_name, read = {column.name: column for column in columns}, dict[str, Cells | None]()
+        if "currency" in by_name and any(map(self.currencies.converts, self.export.columns)):
+            column = by_name.pop("currency")
+            if cells := self._column(column, None):
+                cells = self.currencies.learn(cells, self._label(column), self._places(column), self.log)
+            read["currency"] = cells
+        for column in sorted(by_name.values(), key=lambda column: bool(column.only_with)):
+            cells = self._column(column, self._with_any(read, column.only_with) if column.only_with else None)
+            read[column.name] = cells and self.currencies.converted(cells, column)
+        series: list[pl.Series | pl.Expr] = []
+        for column in columns:
+            if cells := read[column.name] or (self.empty(column) if column.required else None):
+                places = self._places(column)
+                series += completed(cells, column, self._label(column), places, self.log)
+                if places is not self.raw:
+                    is_elsewhere = (places[FILE] != self.raw[FILE]) | (places[ROW] != self.raw[ROW])
+                    series.append(pl.when(is_elsewhere).then(places.to_struct()).alias(origin_marker(column.name)))
+            else:
+                series.append(column.absent)
+        return self.raw.select(FILE, ROW).with_columns(series)
+
+    def _with_any(self, read: dict[str, Cells | None], names: tuple[str, ...]) -> pl.Series:
+        rows = pl.repeat(False, self.raw.height, eager=True)
+        for cells in filter(None, map(read.get, names)):
+            rows |= (cells.values != 0).fill_null(False)
+        return rows
+
+    def _changes_of(self, column: Column) -> list[tuple[pl.Series, Source | Constant]]:
+        """Of several that change a cell, the last holds."""
+        found = ((self.raw[key], new[column.name]) for key, new in self.changes.items() if column.name in new)
+        return [(marked, new) for marked, new in found if marked.any()]
+
+    def _column(self, column: Column, rows: pl.Series | None) -> Cells | None:
+        """None if nothing feeds it."""
+        changed: list[tuple[pl.Series, Cells]] = []
+        for marked, new in reversed(self._changes_of(column)):
+            own = _both(rows, marked)
+            cells = self._source(new, column, own) if isinstance(new, Source) else self._constant(new, column)
+            changed.append((own, cells))
+            rows = _both(rows, ~marked)
+        source = self.export.sources.get(column.name)
+        if changed and rows is not None and not rows.any():
+            usual = self.empty(column)
+        elif column.name in self.sheet.ours:
+            label = label_of(self.sheet.written[column.name], column)
+            usual = self.cells(self.sheet.ours[column.name], label, column, rows)
+        elif source or changed:
+            usual = self._source(source, column, rows) if source else self.empty(column)
+        else:
+            return None
+        for own, cells in changed:
+            usual = Cells(cells.values.zip_with(own, usual.values), usual.unread).marking(cells.unread)
+        return usual
+
+    def _source(self, source: Source, column: Column, rows: pl.Series | None) -> Cells:
+        if column.kind != "whole" or not (source.calculates or any(leaf.sql for leaf, _ in source.leaves())):
+            return self._calculated(source, column, rows)
+        # A quarter of a year is a whole number of months only once it is scaled.
+        cells = self._calculated(source, replace(column, kind="amount", is_count=True), rows)
+        whole = checked_numbers(cells.values.round(4), column)
+        label = label_of(str(source), column)
+        return Cells(whole.values, cells.unread).marking(log_unreadable(whole, cells.values, label, self.raw, self.log))
+
+    def _calculated(self, source: Source, column: Column, rows: pl.Series | None, scale: float = 1) -> Cells:
+        scale *= source.scale
+        if source.first:
+            cells = self._first(source, column, rows, scale)
+        elif source.sum:
+            cells = _added([self._calculated(part, column, rows, scale) for part in source.sum])
+        elif source.join:
+            cells = self._joined(source, column, rows)
+        elif source.sql:
+            cells = _Expression(self, source, column, scale).cells(rows)
+        elif header := self._header(source):
+            cells = self.cells(self.sheet.fed[header], label_of(header, column), column, rows, scale != 1)
+        else:
+            cells = self.empty(column)
+        return cells if source.scale == 1 else Cells(_times(cells.values, source.scale), cells.unread)
+
+    def _header(self, source: Source) -> str | None:
+        return next((header for header in source.column if header in self.sheet.fed), None)
+
+    def _joined(self, source: Source, column: Column, rows: pl.Series | None) -> Cells:
+        """[values] is for the whole, and not for its parts. An empty part is left out."""
+        parts = [self._calculated(part, replace(column, name=""), rows).values for part in source.join]
+        joined = pl.select(pl.concat_str(*parts, separator=" ", ignore_nulls=True)).to_series()
+        return read_cells(joined, str(source), column, Style(), self.raw, self.export.layout, self.log, rows)
+
+    def _first(self, source: Source, column: Column, rows: pl.Series | None, scale: float) -> Cells:
+        found = self.empty(column)
+        for part in source.first:
+            cells = self._calculated(part, column, rows, scale)
+            found = Cells(cells.values.fill_null(found.values), found.unread).marking(cells.unread)
+            blank = (found.values == 0).fill_null(True) if column.kind in NUMERIC else found.values.is_null()
+            rows = _both(rows, blank if found.unread is None else blank & ~found.unread)
+        return found
+
+    def cells(self, field: str, label: str, column: Column, rows: pl.Series | None, scaled: bool = False) -> Cells:
+        """One field as one column. Money is in its row's currency."""
+        cells, style, places = self.raw[field], self.sheet.style(field), self.places_of(field)
+        style = replace(style, exponent=0) if scaled else style
+        refused: dict[str, pl.Series] = {}
+        if cells.dtype in (pl.String, pl.Categorical) and scaled:
+            refused["has a unit of its own, and a scale on top"] = as_text(cells).str.contains(_HAS_A_UNIT)
+        if column.kind == "text" and self.sheet.heading(field).in_workbook:
+            cells = self.sheet.text(self.raw, field)
+        if column.is_money:
+            cells, refused["is not in the row's currency"] = self.currencies.without_signs(cells)
+        read = read_cells(cells, label, column, style, places, self.export.layout, self.log, rows, refused)
+        if column.is_money:
+            stated = self.currencies.stated(self.sheet, self.raw, field, column, scaled)
+            read = self.currencies.in_the_rows_own(read, stated, label, places, self.log)
+        return read
+
+    def places_of(self, field: str | None) -> pl.DataFrame:
+        places = None if field is None else self.sheet.places(self.raw, field)
+        return self.raw if places is None else places
+
+    def _places(self, column: Column) -> pl.DataFrame:
+        """Where each of a column's cells stands, as far as it comes from a single header."""
+
+        def of_source(source: Source | Constant | None) -> pl.DataFrame:
+            header = self._header(source) if isinstance(source, Source) else None
+            return self.places_of(self.sheet.fed[header] if header else None)
+
+        ours = self.sheet.ours.get(column.name)
+        places = self.places_of(ours) if ours else of_source(self.export.sources.get(column.name))
+        for marked, new in self._changes_of(column):
+            if (others := of_source(new)) is not places:
+                places = pl.DataFrame(others[name].zip_with(marked, places[name]) for name in (FILE, ROW))
+        return places
+
+    def _constant(self, value: Constant, column: Column) -> Cells:
+        return Cells(self.export.constant(value, column).values.new_from_index(0, self.raw.height))
+
+    def empty(self, column: Column) -> Cells:
+        return Cells(pl.repeat(None, self.raw.height, dtype=column.dtype, eager=True))
+
+    def _label(self, column: Column) -> str:
+        for_all = [new for marked, new in self._changes_of(column) if isinstance(new, Source) and marked.all()]
+        written = (
+            for_all[-1] if for_all else self.sheet.written.get(column.name) or self.export.sources.get(column.name)
+        )
+        return label_of(str(written or column.name), column)
+
+
+@dataclass
+class _Expression:
+    """One `sql`, for one batch."""
+
+    reader: ColumnReader
+    source: Source
+    target: Column
+    scale: float
+    unread: pl.Series | None = None
+    """The rows that have had a fault, and get no second one."""
+
+    def cells(self, rows: pl.Series | None) -> Cells:
+        reader, target = self.reader, self.target
+        rows = pl.repeat(True, reader.raw.height, eager=True) if rows is None else rows
+        try:
+            result = Evaluation(self, reader.raw.height).result(tree_of(self.source.sql), type_of(target), rows)
+        except ValueError as error:  # The cells' own types can make a sound expression wrong.
+            self.fault(str(error), rows)
+            return reader.empty(target).marking(self.unread)
+        if self.unread is not None:
+            rows &= ~self.unread
+        if result.dtype == pl.Boolean and target.kind in NUMERIC:
+            result = result.cast(pl.Float64)
+        if target.kind in ("text", "sex") and result.dtype == pl.Float64:
+            result = result.round_sig_figs(15)
+        if result.dtype != pl.String and target.kind not in ("text", "sex"):
+            target = replace(target, name="")  # Its terms have had the column's codes.
+        style, layout = Style(decimal_mark="."), reader.export.layout
+        return read_cells(result, self._label, target, style, reader.raw, layout, reader.log, rows).marking(self.unread)
+
+    @property
+    def _label(self) -> str:
+        return label_of(str(self.source)[:80], self.target)
+
+    def read(self, operand: Operand, rows: pl.Series) -> pl.Series:
+        reader, operand = self.reader, operand.times(self.scale)
+        field, column = reader.sheet.fed.get(operand.header), column_of(operand, self.target)
+        if field is None or not rows.any():
+            return pl.repeat(None, len(rows), dtype=DTYPES[operand.type], eager=True)
+        label, scaled = f"{operand.header} ({self.target.name})", holds_its_unit(operand)
+        if column.is_factor:
+            cells = self._factors(field, label, column, rows, scaled)
+        else:
+            cells = reader.cells(field, label, column, rows, scaled)
+        self._mark(cells.unread)
+        if operand.type != "text":
+            return cells.values
+        return cells.values.set((cells.values.is_in(EMPTY) | cells.values.str.contains(NO_DATE)).fill_null(False), None)
+
+    def _factors(self, field: str, label: str, column: Column, rows: pl.Series, scaled: bool) -> Cells:
+        """Each cell says whether it is an amount or a share. An amount counts in the row's currency."""
+        reader, written = self.reader, self.reader.raw[field]
+        column = replace(column, is_count=False, currency_from=self.target.currency_from)
+        if written.dtype != pl.String or not (shares := written.str.contains(_HAS_A_UNIT).fill_null(False)).any():
+            return reader.cells(field, label, column, rows, scaled)
+        of_shares = reader.cells(field, label, replace(column, kind="rate"), rows & shares, scaled)
+        return _added([reader.cells(field, label, column, rows & ~shares, scaled), of_shares])
+
+    def type_by_cells(self, header: str) -> Type | None:
+        found = self.reader.sheet.cell_types.get(self.reader.sheet.fed.get(header, ""))
+        return next((kind for kind in DTYPES if kind == found), None)
+
+    def is_stored_as_number(self, header: str) -> bool:
+        return header in self.reader.sheet.fed and self.reader.raw.schema[self.reader.sheet.fed[header]].is_numeric()
+
+    def fault(self, cause: str, rows: pl.Series) -> None:
+        rows = rows.fill_null(False) if self.unread is None else rows.fill_null(False) & ~self.unread
+        if rows.any():
+            self.reader.log.add_rows(self._label, cause, self.reader.raw.select(FILE, ROW).filter(rows))
+            self._mark(rows)
+
+    def _mark(self, rows: pl.Series | None) -> None:
+        if rows is not None:
+            self.unread = rows if self.unread is None else self.unread | rows
+
+
+def _both(rows: pl.Series | None, others: pl.Series) -> pl.Series:
+    return others if rows is None else rows & others
+
+
+def _added(parts: list[Cells]) -> Cells:
+    """An empty cell counts as 0, unless all are empty."""
+    total = parts[0]
+    for part in parts[1:]:
+        values = (total.values + part.values).fill_null(total.values).fill_null(part.values)
+        total = Cells(values, total.unread).marking(part.unread)
+    return total
+
+
+def _times(values: pl.Series, scale: float) -> pl.Series:
+    """70 / 100 is the float 0.7, and 70 × 0.01 is not."""
+    divisor = round(1 / scale) if 1e-15 < abs(scale) < 1 else 0
+    if divisor and math.isclose(divisor * scale, 1, rel_tol=1e-12):
+        return pl.Series(values.to_numpy() / divisor, nan_to_null=True)
+    return values * scale
