@@ -7,7 +7,7 @@ import polars as pl
 
 from suffisa.parameters.loader import ParameterSet
 from suffisa.schemas.cells.columns import Column, plain
-from suffisa.schemas.faults import FaultLog, did_you_mean, refusal
+from suffisa.schemas.faults import FILE, FaultLog, did_you_mean, refusal
 from suffisa.schemas.fields import MOST_MONEY, MOST_YEARS
 from suffisa.schemas.portfolio import amount_rule
 from suffisa.schemas.reading.files import InputFile
@@ -66,7 +66,6 @@ def rating_class(rating: str | None, market: Market) -> str | None:
 def read_holdings(
     file: InputFile, pool: str, closing: Closing, parameters: ParameterSet, keep_all: bool
 ) -> pl.DataFrame:
-    """The pool's rows, with their class, rating class, currency and `years` to maturity settled."""
     assert closing.market is not None
     market, names = closing.market, [column.name for column in COLUMNS]
     for key in (*market.columns, *market.values):
@@ -75,7 +74,19 @@ def read_holdings(
     layout = closing.layout(
         COLUMNS, names=market.columns, values=market.values, others=closing.own_columns, reads_units=True
     )
-    rows, sheet = read_whole(file, layout, keep_all=keep_all)
+    rows, _ = read_whole(file, layout, keep_all=keep_all)
+    return settled(rows, pool, closing, parameters, keep_all=keep_all)
+
+
+def settled(
+    rows: pl.DataFrame, pool: str, closing: Closing, parameters: ParameterSet, *, keep_all: bool = False
+) -> pl.DataFrame:
+    """The pool's rows, checked, with their class (`kind`), rating class (`grade`), currency and `years` to maturity.
+
+    `rows` has FILE, ROW and COLUMNS, from one file or several. A file that names no pool is all this pool's.
+    """
+    assert closing.market is not None
+    market = closing.market
     today, matures = closing.valuation_date, pl.col("maturity_date")
     months = (
         12 * (matures.dt.year() - today.year)
@@ -95,20 +106,21 @@ def read_holdings(
         pl.when(pl.col("kind") != "convertibles").then("cash_flow").otherwise(pl.col("cash_flow").replace(0, None))
     )
     log = FaultLog(keep_all)
-    validate(rows, COLUMNS, list(_rules(closing, parameters, "pool" in sheet.ours)), log)
+    validate(rows, COLUMNS, list(_rules(closing, parameters)), log)
     log.refuse_if_any()
-    if "pool" in sheet.ours:
-        rows = rows.filter(pl.col("pool").str.to_lowercase() == pool.lower())
+    files = ", ".join(rows[FILE].unique(maintain_order=True))
+    rows = rows.filter(pl.col("pool").is_null() | (pl.col("pool").str.to_lowercase() == pool.lower()))
     if not rows.filter(pl.col("kind") != "swaptions")["book_value"].sum():
-        raise refusal(file.name, f"has no holdings with a book value for the pool {pool}")
+        raise refusal(files, f"has no holdings with a book value for the pool {pool}")
     return rows
 
 
-def _rules(closing: Closing, parameters: ParameterSet, has_pools: bool) -> Iterator[Rule]:
+def _rules(closing: Closing, parameters: ParameterSet) -> Iterator[Rule]:
     kind, years = pl.col("kind"), pl.col("years")
     yield Rule("asset_class", f"is none of {', '.join(CLASSES)}", kind.is_null(), known=CLASSES)
     pools = closing.pool_names
     unknown = ~pl.col("pool").str.to_lowercase().is_in([name.lower() for name in pools]).fill_null(False)
+    has_pools = pl.col("pool").is_not_null().any().over(FILE)
     yield Rule("pool", "is empty, or is under neither [pools] nor [returns]", unknown & has_pools, known=pools)
     yield from map(amount_rule, ("book_value", "market_value", "nominal", "realised_gains"))
     yield between("cash_flow", -MOST_MONEY, MOST_MONEY)
