@@ -13,8 +13,9 @@ from suffisa.parameters.loader import SHIPPED_SETS, ParameterError, ParameterSet
 from suffisa.schemas.exports.tariff_table import TariffTable, read_tariff_table
 from suffisa.schemas.faults import FaultLog, Place, did_you_mean, refusal
 from suffisa.schemas.given import GivenFlows, read_given
+from suffisa.schemas.market.asset_classes import WITH_INTEREST
 from suffisa.schemas.market.curves import Quotes, read_month_ends
-from suffisa.schemas.market.holdings import FIXED_INCOME, read_holdings
+from suffisa.schemas.market.holdings import read_holdings
 from suffisa.schemas.overrides import FLAG, Override, with_overrides
 from suffisa.schemas.rate_tables.rate_table import RateTable, load_table
 from suffisa.schemas.reading.files import FRAME, InputFile, Locator
@@ -71,18 +72,20 @@ def load_inputs(
     keep_all: bool,
     look_further: Callable[[Draft, FaultLog], None] | None = None,
     overrides: tuple[Override, ...] = (),
+    corrections: Corrections | None = None,
 ) -> Inputs:
     """`check` gives the engine's objections to the keys. A `frozen` set stands in for the shipped figures.
 
     If the closing is refused, `look_further` may add what else it lacks.
     """
     file, log, tables, policy_files = locator.one(toml), FaultLog(keep_all), {}, []
+    is_stored, corrections = frozen is not None, all_corrections() if corrections is None else corrections
     closing, tariff_table = _with_tariff_table(file, overrides, locator, log)
     for objection in (*_missing_sections(closing), *check(closing)):
         tariff_table.log_objection(objection, file.name, log)
     with log.collecting():
         parameters = _parameters(closing.parameters, locator, file.name, frozen)
-        holdings, curves = _assets(closing, parameters, locator, file.name, keep_all)
+        holdings, curves = _assets(closing, parameters, locator, file.name, keep_all, corrections, is_stored)
     for name in closing.tables:
         with log.collecting():
             tables[name] = load_table(name, closing, locator, keep_all)
@@ -97,7 +100,6 @@ def load_inputs(
     if log and look_further:
         look_further(Draft(file, closing, policy_files, [*closing.tariffs, *tariff_table.places]), log)
     log.refuse_if_any()
-    is_stored = frozen is not None
     return Inputs(
         file,
         closing,
@@ -109,6 +111,7 @@ def load_inputs(
         curves,
         tariff_table.places,
         is_stored,
+        corrections,
         given=given,
         overrides=overrides,
     )
@@ -181,12 +184,20 @@ def _missing_sections(closing: Closing) -> Iterator[str]:
 
 def with_parameters(inputs: Inputs, parameters: ParameterSet) -> Inputs:
     """The same inputs under other parameters, which decide how much of each curve is read."""
-    holdings, curves = _assets(inputs.closing, parameters, inputs.locator, inputs.file.name, False)
+    holdings, curves = _assets(
+        inputs.closing, parameters, inputs.locator, inputs.file.name, False, inputs.corrections, inputs.is_stored
+    )
     return replace(inputs, parameters=parameters, holdings=holdings, curves=curves)
 
 
 def _assets(
-    closing: Closing, parameters: ParameterSet, locator: Locator, closing_file: str, keep_all: bool
+    closing: Closing,
+    parameters: ParameterSet,
+    locator: Locator,
+    closing_file: str,
+    keep_all: bool,
+    corrections: Corrections,
+    is_stored: bool,
 ) -> tuple[dict[str, pl.DataFrame], dict[str, dict[date, Quotes]]]:
     """Each pool's holdings, and the month-end curves of every currency in which they earn interest."""
     if not closing.pools:
@@ -204,8 +215,10 @@ def _assets(
         if name in closing.returns:
             log.add(closing_file, f"pools.{name}: its returns are also given under [returns.{name}]; keep one")
         with log.collecting():
-            holdings[name] = read_holdings(locator.one(pool.holdings), name, closing, parameters, keep_all)
-            currencies |= set(holdings[name].filter(pl.col("kind").is_in([*FIXED_INCOME, "convertibles"]))["currency"])
+            holdings[name] = read_holdings(
+                locator.one(pool.holdings), name, closing, parameters, keep_all, corrections, is_stored
+            )
+            currencies |= set(holdings[name].filter(pl.col("kind").is_in(WITH_INTEREST))["currency"])
     with log.collecting():
         curves = read_month_ends(locator, closing.market, closing, sorted(currencies), parameters, keep_all)
     log.refuse_if_any()

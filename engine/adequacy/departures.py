@@ -1,5 +1,6 @@
 """Where a closing departs from the directive. It still runs, and each departure stands next to the verdict."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +14,9 @@ from suffisa.engine.contracts.catalogue import Catalogue
 from suffisa.engine.contracts.product import Terms
 from suffisa.engine.numerics.yearly import by_year
 from suffisa.parameters.loader import shipped_set
+from suffisa.schemas.faults import FILE, ROW
 from suffisa.schemas.inputs import Inputs
+from suffisa.schemas.market.asset_classes import RATED
 from suffisa.schemas.results import BEST_ESTIMATE
 from suffisa.schemas.settings.closing import USUAL_FLOOR_TOLERANCE, Insignificant
 from suffisa.schemas.settings.tariffs import BUSINESSES
@@ -39,6 +42,8 @@ class Book:
     """After both tests."""
     first_year_costs: float
     """The best estimate's, with any fixed costs."""
+    backed: Mapping[str, float]
+    """By pool, the provisions that its holdings back."""
 
     @property
     def inputs(self) -> Inputs:
@@ -79,7 +84,11 @@ def _costs(book: Book) -> Iterator[str]:
 def _booked_costs(book: Book) -> Iterator[str]:
     booked = book.inputs.closing.booked_costs
     if booked is not None and book.first_year_costs < (1 - COSTS_TOLERANCE) * booked:
-        yield f"{book.first_year_costs:,.0f} < {booked:,.0f}".replace(",", "’")
+        yield _less_than(book.first_year_costs, booked)
+
+
+def _less_than(found: float, needed: float) -> str:
+    return f"{found:,.0f} < {needed:,.0f}".replace(",", "’")
 
 
 def _cost_inflation(book: Book) -> Iterator[str]:
@@ -132,12 +141,24 @@ def _conversion_loss(book: Book) -> Iterator[str]:
     return (terms.tariff.basis for terms in book.savings if 0 in (terms.basis.take_up, terms.basis.conversion_horizon))
 
 
+def _tied_assets(book: Book) -> Iterator[str]:
+    """The directive scales a surplus of assets down, never a lack up. A row that several pools list counts once."""
+    holdings = book.inputs.holdings
+    rows = {pool: set(own.select(FILE, ROW, "book_value").rows()) for pool, own in holdings.items()}
+    for pool in holdings:
+        sharing = [other for other in holdings if rows[other] & rows[pool]]
+        assets = math.fsum(value for _, _, value in {row for name in sharing for row in rows[name]})
+        provisions = math.fsum(book.backed.get(name, 0) for name in sharing)
+        if assets < provisions - HALF_A_CENT:
+            yield f"{' + '.join(sharing)}: {_less_than(assets, provisions)}"
+
+
 def _expected_defaults(book: Book) -> Iterator[str]:
     """Of the ratings held for which table T1 has a deduction."""
     inputs = book.inputs
     for pool in book.pools & inputs.holdings.keys():
         assert inputs.closing.market is not None
-        bonds = inputs.holdings[pool].filter(pl.col("kind").is_in(["bonds", "convertibles"]), pl.col("book_value") > 0)
+        bonds = inputs.holdings[pool].filter(pl.col("kind").is_in(RATED), pl.col("book_value") > 0)
         for grade in bonds["grade"].drop_nulls().unique():
             if shipped_set()[f"T1.{grade}"] and not inputs.closing.market.expected_defaults.get(grade):
                 yield grade
@@ -206,6 +227,7 @@ KINDS = {
     "foreign_currency": Kind(
         "7.2.1", "Covers in a foreign currency are discounted with no pool of assets of their own", _foreign_currency
     ),
+    "tied_assets": Kind("7.2.1", "The book value of the holdings is below the provisions that they back", _tied_assets),
     "floor_tolerance": Kind(
         "2", "The tolerance lets a contract lack more of its tariff reserve than rounding explains", _floor_tolerance
     ),

@@ -52,44 +52,88 @@ def split_convertibles(holdings: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([holdings.filter(~convertible), share, bond])
 
 
-def hedging_costs(economy: Economy, currency: str) -> tuple[Floats, Floats]:
-    """Prudently forward(foreign) − forward(home) + basis, constant from year 15. The best estimate has no basis."""
+def rate_gap(economy: Economy, currency: str) -> Floats:
+    """forward(foreign) − forward(home), for one year, and constant from year 15."""
+    gaps = (economy.short_rates(currency) - economy.short_rates(economy.currency)).tolist()
+    return by_year(gaps[: int(economy.parameters["directive.hedging_constant_from"])], YEARS)
+
+
+def hedging_costs(economy: Economy, currency: str, is_owed: bool) -> tuple[Floats, Floats]:
+    """Prudently the gap in rates + basis. The best estimate has no basis.
+
+    Hedging a debt earns the gap, and still costs the basis.
+    """
     if currency == economy.currency:
         return np.zeros(YEARS), np.zeros(YEARS)
-    parameters = economy.parameters
-    gaps = (economy.short_rates(currency) - economy.short_rates(economy.currency)).tolist()
-    gap = by_year(gaps[: int(parameters["directive.hedging_constant_from"])], YEARS)
+    gap, basis = rate_gap(economy, currency), economy.parameters[f"T2.{currency}"]
     given = economy.market.hedging_costs.get(currency)
-    return by_year(given, YEARS) if given else gap, gap + parameters[f"T2.{currency}"]
+    return by_year(given, YEARS) if given else gap, gap - basis if is_owed else gap + basis
 
 
 def fixed_income_held(kind: str, holdings: pl.DataFrame, economy: Economy) -> Lot:
     """Coupon and linear amortisation. Both cuts start from this gross income, so nothing is cut twice.
 
-    What matures within a year counts for the part of that year in which it is held.
+    What is owed has no defaults, no cut and no cap, since each would make it cheaper.
     """
     parameters, total = economy.parameters, np.zeros((3, YEARS))
-    for (currency, grade), rows in holdings.group_by("currency", "grade", maintain_order=True):
-        book, gross = np.zeros(YEARS), np.zeros(YEARS)
-        for opening, nominal, coupon, term in rows.select("book_value", "nominal", "coupon", "years").iter_rows():
-            term, nominal = 1 if term is None else term, opening if nominal is None else nominal
-            years, amortisation = np.arange(YEARS), (nominal - opening) / term if term else 0
-            held = np.clip(term - years, 0, 1)
-            book += held * (opening + years * amortisation)
-            gross += held * (coupon * nominal + amortisation)
-        expected, prudent = hedging_costs(economy, currency)
+    for (currency, grade, is_owed), rows in holdings.group_by("currency", "grade", "owed", maintain_order=True):
+        book, gross, floating = _book_and_interest(rows, currency, economy)
+        expected, prudent = hedging_costs(economy, currency, is_owed)
+        if is_owed:
+            best_estimate = gross - expected * book
+            total += (book, best_estimate, np.minimum(best_estimate, gross - prudent * book))
+            continue
+        counted = gross - floating * _above_the_cap(kind, economy) if floating.any() else gross
         if kind == "bonds":
-            expected, prudent = (
-                expected + economy.market.expected_defaults.get(grade, 0),
-                prudent + parameters[f"T1.{grade}"],
-            )
-        counted = _cut(gross, parameters["P10.2.8"]) if kind == "mortgages" else gross
+            expected = expected + economy.market.expected_defaults.get(grade, 0)
+            prudent = prudent + parameters[f"T1.{grade}"]
+        elif kind in ("mortgages", "policy_loans"):
+            counted = _cut(counted, parameters["P10.2.8"])
         total += (book, gross - expected * book, counted - prudent * book)
     return Lot(*total)
 
 
+def _book_and_interest(holdings: pl.DataFrame, currency: str, economy: Economy) -> tuple[Floats, Floats, Floats]:
+    """By year: the book value, the gross income, and the nominal whose coupon floats.
+
+    What is repaid within a year counts for the part of that year in which it is held. A perpetual is not amortised.
+    """
+    # With the gap that hedging costs, so that a hedged floater earns the home rate also after year 15.
+    short_rates = economy.short_rates(economy.currency) + rate_gap(economy, currency)
+    years, (book, gross, floating) = np.arange(YEARS), np.zeros((3, YEARS))
+    terms = holdings.select("book_value", "nominal", "coupon", "floating_spread", "years", "redemption")
+    for opening, nominal, fixed_coupon, spread, term, redemption in terms.iter_rows():
+        held = np.clip(term - years, 0, 1)
+        amortisation = (redemption - opening) / term if term else 0
+        coupon = fixed_coupon if spread is None else short_rates + spread
+        book += held * (opening + years * amortisation)
+        gross += held * (coupon * nominal + amortisation)
+        if spread is not None:
+            floating += held * nominal
+    return book, gross, floating
+
+
+def _above_the_cap(kind: str, economy: Economy) -> Floats:
+    """What the short rate loses prudently: each fixing is capped like a reinvestment for one year (10.2)."""
+    ceiling = _ceiling(kind, economy.parameters)
+    capped = [capped_yield(economy.home, year, 1, ceiling, economy.parameters) for year in range(YEARS)]
+    return np.asarray(economy.short_rates(economy.currency) - capped)
+
+
+def _ceiling(kind: str, parameters: ParameterSet) -> float:
+    return parameters["P10.2.10" if kind == "money_market" else "P10.2.7"]
+
+
 def real_assets_held(kind: str, holdings: pl.DataFrame, economy: Economy) -> Lot:
+    """Cuts and caps apply to the long positions alone. A short position costs its best estimate in both vectors."""
+    long, short = (_real_assets(kind, holdings.filter(owed=is_owed), economy) for is_owed in (False, True))
+    return Lot(long.book + short.book, long.best_estimate + short.best_estimate, long.prudent + short.best_estimate)
+
+
+def _real_assets(kind: str, holdings: pl.DataFrame, economy: Economy) -> Lot:
     """Cash flow on book value. The caps apply to the class as a whole, on today's market value."""
+    if holdings.is_empty():
+        return Lot(*np.zeros((3, YEARS)))
     book, worth = np.full(YEARS, holdings["book_value"].sum()), holdings["market_value"].to_numpy()
     if kind == "alternatives":
         volatilities = holdings["volatility"].fill_null(economy.market.alternative_volatility or 0)
@@ -134,14 +178,14 @@ def bought(kind: str, year: int, term: int, economy: Economy) -> Lot:
         rate = (market.equity_return if kind == "equities" else market.real_estate_return) or 0
         rates = rate, prudent_income(kind, rate, 1, parameters)
     else:
-        spread, ceiling, prudent_spread = {
-            "bonds": (market.bond_spread, parameters["P10.2.7"], 0),
-            "mortgages": (market.mortgage_spread, parameters["P10.2.7"], parameters["P10.2.9"]),
-            "money_market": (market.money_market_spread, parameters["P10.2.10"], 0),
+        spread, prudent_spread = {
+            "bonds": (market.bond_spread, 0),
+            "mortgages": (market.mortgage_spread, parameters["P10.2.9"]),
+            "money_market": (market.money_market_spread, 0),
         }[kind]
         rates = (
             economy.home.forward(year, term) + spread,
-            capped_yield(economy.home, year, term, ceiling, parameters) + prudent_spread,
+            capped_yield(economy.home, year, term, _ceiling(kind, parameters), parameters) + prudent_spread,
         )
     book = ((years >= year) & (years < year + term)).astype(np.float64)
     return Lot(book, book * rates[0], book * rates[1])

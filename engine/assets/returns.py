@@ -8,9 +8,10 @@ import polars as pl
 
 from suffisa.engine.assets import income
 from suffisa.engine.assets.income import YEARS, Economy
+from suffisa.engine.assets.redemption import with_redemption
 from suffisa.engine.numerics.discount import discount_factors
 from suffisa.schemas.arrays import Floats
-from suffisa.schemas.market.holdings import FIXED_INCOME, REAL_ASSETS
+from suffisa.schemas.market.asset_classes import FIXED_INCOME, REAL_ASSETS
 from suffisa.schemas.settings.assets import Market, Pool
 
 INVESTED = (*FIXED_INCOME, *REAL_ASSETS)
@@ -49,10 +50,11 @@ def returns_by_class(pool: Pool, holdings: pl.DataFrame, economy: Economy, liabi
 
     Holdings are scaled to a book value of 1, since only their shares of the provisions matter.
     """
-    holdings = income.split_convertibles(holdings)
+    holdings = with_redemption(income.split_convertibles(holdings), economy)
     scale = 1 / float(holdings.filter(pl.col("kind") != "swaptions")["book_value"].sum())
     lots = np.array([_held(kind, holdings.filter(kind=kind), economy) for kind in INVESTED]) * scale
-    opening, strategic = lots[:, 0, 0].copy(), np.array([getattr(pool.allocation, kind) for kind in INVESTED])
+    # Policy loans have no strategic share: only a policyholder can ask for one.
+    opening, strategic = lots[:, 0, 0].copy(), np.array([getattr(pool.allocation, kind, 0) for kind in INVESTED])
     volume = liabilities.volume if liabilities and pool.run_off else np.ones(YEARS)
     years = min(liabilities.years, YEARS) if liabilities else YEARS
     for year in range(years):
@@ -123,6 +125,9 @@ def _sell(lots: Floats, year: int, ceilings: Floats, volume: float) -> None:
 
 
 def _purchases(book: Floats, strategic: Floats, volume: float) -> Floats:
-    """What is free goes to the classes below their strategic share, in proportion to what they lack."""
-    free, lacking = volume - book.sum(), np.maximum(strategic * volume - book, 0)
+    """What is free goes to the classes below their strategic share, in proportion to what they lack.
+
+    A class with no share buys nothing, even while it is in debt.
+    """
+    free, lacking = volume - book.sum(), np.maximum(strategic * volume - book, 0) * (strategic > 0)
     return free * lacking / lacking.sum() if free > 0 and lacking.any() else np.zeros(len(book))

@@ -21,6 +21,7 @@ KEYS = {
     "blocks": ["sub_portfolio", "by", "block"],
     "sensitivities": ["sub_portfolio", "assumption", "change"],
     "returns": ["pool", "vector", "year"],
+    "holdings": ["pool", "asset_class"],
     "forecast": ["sub_portfolio", "year"],
     "movement": ["sub_portfolio", "step"],
     "releases": ["sub_portfolio"],

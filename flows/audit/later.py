@@ -4,8 +4,10 @@ from collections.abc import Collection, Iterator
 from functools import reduce
 
 from suffisa.engine.contracts.catalogue import Catalogue
+from suffisa.flows.valuing.corrected_holdings import holdings_change
 from suffisa.parameters.corrections import Correction, later_than
 from suffisa.schemas.cells.columns import plain
+from suffisa.schemas.market.holdings import HOLDING_TERMS
 
 
 def corrected_in_turn(
@@ -19,6 +21,8 @@ def corrected_in_turn(
 
 
 def _can_touch(correction: Correction, catalogue: Catalogue, own_columns: Collection[str]) -> bool:
+    if correction.name == HOLDING_TERMS:
+        return holdings_change(catalogue)
     if columns := [column.name for column in catalogue.columns if column.correction == correction.name]:
         return any(plain(name) in map(plain, columns) for name in own_columns)
     if correction.setting:

@@ -15,6 +15,7 @@ from suffisa.flows.closing.run import close
 from suffisa.flows.runtime.options import Options, Progress
 from suffisa.flows.store.index import RESULTS
 from suffisa.flows.store.run_folder import read_json, read_manifest, scan_table
+from suffisa.flows.valuing.corrected_holdings import with_holdings_read_again
 from suffisa.flows.valuing.stored_run import StoredRun, open_archive, open_run
 from suffisa.parameters.corrections import Correction, later_than
 from suffisa.schemas.faults import InputError, refusal
@@ -127,10 +128,14 @@ def _new_remarks(stored: StoredRun, again: Path) -> Iterator[str]:
 
 def _later_corrections(stored: StoredRun, again: Path, options: Options) -> Iterator[str]:
     """Each is added to those before it, so that their effects add up."""
-    before = again
+    before, quietly = again, replace(options, progress=Progress(), previous=None)
     for correction, catalogue in corrected_in_turn(stored.catalogue, scan_table(again, "policies").collect_schema()):
         options.progress.step(f"apply {correction.name}")
-        after = close(catalogue, again.with_name(correction.name), replace(options, progress=Progress(), previous=None))
+        try:
+            after = close(with_holdings_read_again(catalogue), again.with_name(correction.name), quietly)
+        except InputError as error:
+            yield f"The later correction {correction} With it, the closing is refused: {error}"
+            return
         if not compare.differences(before, after):
             shutil.rmtree(after)
             continue

@@ -34,6 +34,7 @@ def derive_returns(desk: Desk, catalogue: Catalogue, economy: Economy | None, co
 
 def findings_on(returns: PoolReturns, catalogue: Catalogue) -> FaultLog:
     findings = FaultLog(keep_all=True)
+    findings.extend(returns.findings)
     for finding in return_findings(returns.vectors):
         findings.add(catalogue.inputs.file.name, finding)
     return findings

@@ -13,6 +13,7 @@ from suffisa.engine.adequacy.checklist import checklist, in_english
 from suffisa.engine.adequacy.departures import Book, departures
 from suffisa.engine.adequacy.minimum_test import verdict
 from suffisa.engine.adequacy.own_test import both_verdicts
+from suffisa.engine.assets.backing import backed_provisions, holdings_by_class
 from suffisa.engine.projection.lanes import CASH_FLOWS
 from suffisa.engine.projection.valuation import Valuation
 from suffisa.flows.closing.analyse import Analysis
@@ -57,6 +58,8 @@ def record(
     findings = FaultLog(keep_all=True)
     findings.extend(covers.findings)
     findings.extend(assumed.findings)
+    holdings = valuation.catalogue.inputs.holdings
+    backed = backed_provisions(tested.sub_portfolios, [own.pool for own in covers.assignment.sub_portfolios])
     frames = {
         "sub_portfolios": _with_covers(analysis.sub_portfolios, covers).rename(
             stored_names(valuation.closing.scenarios)
@@ -64,6 +67,7 @@ def record(
         "cash_flows": _cash_flows(totals, tested.sub_portfolios, valuation),
         "findings": pl.concat([findings.every_row(), totals.findings.every_row()]).drop("value"),
         "returns": returns.frame,
+        "holdings": holdings_by_class(holdings, backed) if holdings else None,
         "loadings": assumed.loadings,
         "simulation": tested.simulation,
         "blocks": analysis.blocks,
@@ -80,7 +84,7 @@ def record(
             write_table(folder / f"{name}.parquet", frame)
     control = _control(covers, tested.sub_portfolios, valuation.closing)
     first_year_costs = math.fsum(totals.cash_flows[:, 0, 0, CASH_FLOWS.index("costs")])
-    book = Book(valuation.catalogue, covers.cells, covers.currencies, analysis.sub_portfolios, first_year_costs)
+    book = Book(valuation.catalogue, covers.cells, covers.currencies, analysis.sub_portfolios, first_year_costs, backed)
     summary = _summary(valuation, book, totals, analysis)
     duties = checklist(evidence(folder, summary, book, covers, analysis, comparison))
     write_json(folder / "summary.json", summary | {"checklist": in_english(duties)})

@@ -8,6 +8,7 @@ from suffisa.engine.contracts.catalogue import Catalogue
 from suffisa.engine.products.families import catalogue_of, objections
 from suffisa.flows.portfolio.open_points import look_at_portfolio
 from suffisa.flows.runtime.options import Options
+from suffisa.parameters.corrections import Corrections
 from suffisa.parameters.loader import ParameterSet
 from suffisa.schemas.inputs import load_inputs, locate_closing
 from suffisa.schemas.overrides import as_override
@@ -28,13 +29,14 @@ def load_catalogue(
     keep_all: bool = False,
     thorough: bool = False,
     overrides: Sequence[str] = (),
+    corrections: Corrections | None = None,
 ) -> Catalogue:
-    """Read and check a closing and its tables. `frozen` is the parameter set of an earlier run.
+    """Read and check a closing and its tables. `frozen` and `corrections` are those of an earlier run.
 
     If it is refused, a `thorough` look goes on to the portfolio.
     """
     further = look_at_portfolio if thorough else None
     check = objections if frozen else lambda closing: [*objections(closing), *statement_objections(closing)]
     return catalogue_of(
-        load_inputs(locator, name, check, frozen, keep_all, further, tuple(map(as_override, overrides)))
+        load_inputs(locator, name, check, frozen, keep_all, further, tuple(map(as_override, overrides)), corrections)
     )

@@ -18,6 +18,7 @@ from suffisa.flows.review.levels import AsTheyWere, NewCovers, OldCovers, requir
 from suffisa.flows.review.matching import common_covers
 from suffisa.flows.runtime.workers import Mapper
 from suffisa.flows.store.run_folder import scan_table
+from suffisa.flows.valuing.corrected_holdings import corrected_returns
 from suffisa.flows.valuing.returns import economy_of, pool_returns
 from suffisa.flows.valuing.revalue import Revaluation, added
 from suffisa.flows.valuing.stored_run import StoredRun
@@ -52,13 +53,19 @@ def waterfall(
     """By sub-portfolio: `opening`, `corrections` if that run lacks any, the STEPS, `remainder` and `closing`."""
     returns = previous.valuation().returns
 
-    def side(catalogue: Catalogue) -> Side:
+    def side(catalogue: Catalogue, returns: Mapping[str, Returns]) -> Side:
         covers = check(catalogue.inputs.corrections)
         return Side(catalogue, covers, Revaluation(catalogue, returns, covers, each).fixed_costs())
 
-    lacks = any(not correction.passes_over for correction in later_than(previous.catalogue.inputs.corrections))
-    uncorrected = _as_it_was(side(previous.catalogue), returns, each) if lacks else None
-    then = side(previous.catalogue.with_corrections(now.catalogue.inputs.corrections))
+    # Where a stored run is redone, a correction that both runs lack is no step.
+    later = [c for c in later_than(previous.catalogue.inputs.corrections) if c.name in now.catalogue.inputs.corrections]
+    lacks = any(not correction.passes_over for correction in later)
+    uncorrected = _as_it_was(side(previous.catalogue, returns), returns, each) if lacks else None
+    corrected = previous.catalogue.with_corrections(now.catalogue.inputs.corrections)
+    returns = (
+        corrected_returns(previous.catalogue, corrected, check(corrected.inputs.corrections).batches, each) or returns
+    )
+    then = side(corrected, returns)
     before, after = _levels(then, returns, now, each)
     stored = scan_table(previous.results, "sub_portfolios").collect()
     opening, closing = _by_name(stored), _by_name(sub_portfolios)

@@ -8,6 +8,7 @@ import polars as pl
 
 from suffisa.engine.assets.curves import NoCurve, base_curve
 from suffisa.engine.assets.income import Economy
+from suffisa.engine.assets.redemption import with_redemption
 from suffisa.engine.assets.returns import (
     SOURCES,
     VECTORS,
@@ -28,13 +29,19 @@ from suffisa.flows.portfolio.row_checks import Checked
 from suffisa.flows.runtime.workers import Mapper
 from suffisa.flows.valuing.batches import batch_of
 from suffisa.schemas.arrays import Floats
-from suffisa.schemas.faults import FaultLog, refusal
+from suffisa.schemas.faults import VALUE, FaultLog, refusal
 from suffisa.schemas.inputs import Inputs
+from suffisa.schemas.market.holdings import holding_warnings
 from suffisa.schemas.results import BEST_ESTIMATE
 from suffisa.schemas.settings.closing import Returns
 from suffisa.schemas.settings.tariffs import BUSINESSES
 
 HIGHEST_RETURN, NOTICEABLE = 0.2, 0.0005
+_ON_CALLS = {
+    "called": "is taken as the end of the holding, since that gives the worse yield",
+    "against_the_curve": "is decided by the yield on the book value, though on the base curve the issuer would choose "
+    "otherwise",
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,7 @@ class PoolReturns:
     vectors: dict[str, Returns]
     frame: pl.DataFrame
     """pool, vector, year and return; and for derived vectors each class's part."""
+    findings: FaultLog
 
 
 def economy_of(inputs: Inputs) -> Economy | None:
@@ -96,7 +104,18 @@ def pool_returns(
         for year, rate in enumerate(getattr(vectors[pool], vector))
     ]
     schema = {"pool": str, "vector": str, "year": int} | dict.fromkeys(("return", *SOURCES), float)
-    return PoolReturns(vectors, pl.DataFrame(rows, pl.Schema(schema), orient="row"))
+    findings = FaultLog() if economy is None else _holding_findings(inputs, economy)
+    return PoolReturns(vectors, pl.DataFrame(rows, pl.Schema(schema), orient="row"), findings)
+
+
+def _holding_findings(inputs: Inputs, economy: Economy) -> FaultLog:
+    """A row that several pools list is named once."""
+    findings, holdings = FaultLog(keep_all=True), pl.concat(inputs.holdings.values()).unique(maintain_order=True)
+    holding_warnings(holdings, inputs.closing, inputs.parameters, findings)
+    redeemed = with_redemption(holdings, economy).with_columns(pl.col("call_date").alias(VALUE))
+    for column, cause in _ON_CALLS.items():
+        findings.add_rows("call_date", cause, redeemed.filter(column))
+    return findings
 
 
 def return_findings(vectors: dict[str, Returns]) -> Iterator[str]:

@@ -16,7 +16,7 @@ from suffisa.flows.portfolio.load import load_catalogue
 from suffisa.flows.store import bag
 from suffisa.flows.store.index import FORMAT, INDEX, PARAMETERS, RESULTS, FrozenLocator, Index
 from suffisa.flows.store.run_folder import HANDED_IN, MANIFEST, fingerprint, read_json, read_manifest, scan_table
-from suffisa.parameters.corrections import all_corrections
+from suffisa.parameters.corrections import Corrections, all_corrections
 from suffisa.parameters.loader import frozen_set
 from suffisa.schemas.faults import FaultLog, refusal
 from suffisa.schemas.inputs import locate_closing
@@ -60,14 +60,15 @@ class Archive:
 
     def load(self) -> StoredRun:
         index = _read_index(self.data)
-        parameters = frozen_set(read_json(self.data / PARAMETERS))
+        parameters, manifest = frozen_set(read_json(self.data / PARAMETERS)), read_manifest(self.data / RESULTS)
         catalogue = load_catalogue(
             FrozenLocator(self.data, references=index.references),
             index.closing,
             parameters,
             overrides=overrides_of(self.data / RESULTS),
+            corrections=_corrections(manifest),
         )
-        return _stored(self.data / RESULTS, read_manifest(self.data / RESULTS), catalogue)
+        return StoredRun(self.data / RESULTS, manifest, catalogue)
 
 
 @contextmanager
@@ -92,16 +93,17 @@ def from_folder(run: Path, closing: Path | None = None) -> StoredRun:
     files = {name: digest for name, digest in manifest["inputs"].items() if not name.startswith(("soa:", FRAME))}
     locator.handed_in = run.resolve() / HANDED_IN if FRAME in manifest["inputs"] else None
     _refuse(str(locator.folder), bag.changes(files, _hashes(locator.folder, files)), " since the run")
-    catalogue = load_catalogue(locator, name, frozen_set(parameter_set(run)), overrides=overrides_of(run))
+    parameters, corrections = frozen_set(parameter_set(run)), _corrections(manifest)
+    catalogue = load_catalogue(locator, name, parameters, overrides=overrides_of(run), corrections=corrections)
     _refuse(str(locator.folder), bag.changes(manifest["inputs"], _found(locator, files)), " since the run")
-    return _stored(run, manifest, catalogue)
+    return StoredRun(run, manifest, catalogue)
 
 
-def _stored(results: Path, manifest: dict[str, Any], catalogue: Catalogue) -> StoredRun:
+def _corrections(manifest: dict[str, Any]) -> Corrections:
     had = frozenset(manifest.get("corrections", ()))
     if unknown := sorted(had - all_corrections()):
         raise refusal(MANIFEST, f"has the correction {unknown[0]}, which needs a later release of Suffisa")
-    return StoredRun(results, manifest, catalogue.with_corrections(had))
+    return had
 
 
 def overrides_of(results: Path) -> list[str]:

@@ -1,25 +1,26 @@
-"""Read and validate the holdings of a pool of tied assets. Amounts are in the closing's currency."""
+"""Read and validate the holdings of a pool of tied assets. Only a nominal can be in a foreign currency."""
 
+import math
 import re
-from collections.abc import Iterator
+from datetime import date
 
 import polars as pl
 
+from suffisa.parameters.corrections import Corrections
 from suffisa.parameters.loader import ParameterSet
-from suffisa.schemas.cells.columns import Column, plain
-from suffisa.schemas.faults import FILE, FaultLog, did_you_mean, refusal
-from suffisa.schemas.fields import MOST_MONEY, MOST_YEARS
-from suffisa.schemas.portfolio import amount_rule
+from suffisa.schemas.cells.columns import Column
+from suffisa.schemas.faults import FILE, ROW, FaultLog, did_you_mean, refusal
+from suffisa.schemas.market.asset_classes import REAL_ASSETS, WITH_INTEREST, class_of
+from suffisa.schemas.market.holding_rules import HIGHEST_CALL_PRICE, LOWEST_CALL_PRICE, holding_rules
+from suffisa.schemas.market.nominals import converted
 from suffisa.schemas.reading.files import InputFile
 from suffisa.schemas.reading.reader import read_whole
-from suffisa.schemas.rules import Rule, between, validate
+from suffisa.schemas.rules import validate
 from suffisa.schemas.settings.assets import Market
 from suffisa.schemas.settings.closing import Closing
 
-FAR = 20
-FIXED_INCOME = ("bonds", "mortgages", "money_market")
-REAL_ASSETS = ("equities", "real_estate", "alternatives")
-CLASSES = (*FIXED_INCOME, *REAL_ASSETS, "convertibles", "swaptions")
+HOLDING_TERMS = "holding_terms"
+"""The correction with which the later columns came."""
 COLUMNS = (
     Column("holding_id", "text", aliases=("id", "isin")),
     Column("pool", "text"),
@@ -36,23 +37,31 @@ COLUMNS = (
     Column("realised_gains", "amount", default=0.0),
     Column("delta", "rate"),
     Column("volatility", "rate"),
+    Column("nominal_currency", "text", correction=HOLDING_TERMS),
+    Column("exchange_rate", "rate", aliases=("fx_rate",), correction=HOLDING_TERMS),
+    Column(
+        "call_date",
+        "date",
+        aliases=("next_call_date", "next_call"),
+        years=(-20, 79),
+        open_ended=True,
+        correction=HOLDING_TERMS,
+    ),
+    Column("call_price", "rate", correction=HOLDING_TERMS),
+    Column("floating", "flag", aliases=("floater",), correction=HOLDING_TERMS),
+    Column("floating_spread", "rate", aliases=("coupon_spread", "quoted_margin"), correction=HOLDING_TERMS),
+    Column("perpetual", "flag", correction=HOLDING_TERMS),
 )
-_NEEDED_BY = {
-    "nominal": ("bonds", "convertibles"),
-    "coupon": (*FIXED_INCOME, "convertibles"),
-    "market_value": (*REAL_ASSETS, "convertibles"),
-    "cash_flow": ("real_estate", "swaptions"),
-    "delta": ("convertibles",),
-}
-_ONLY_FOR = {
-    "coupon": _NEEDED_BY["coupon"],
-    "cash_flow": ("equities", "real_estate", "swaptions"),
-    "realised_gains": ("real_estate",),
-    "delta": ("convertibles",),
-}
-_SPELLINGS = {plain(name): name for name in CLASSES} | {plain(name).removesuffix("s"): name for name in CLASSES}
-_SPELLINGS |= {"equity": "equities", "cash": "money_market", "property": "real_estate"}
+SETTLED = ("kind", "grade", "owed", "written_nominal", "rate", "years", "years_to_call")
+"""What `settled` adds to them."""
+MOST_OWED = 0.5
+"""Of a pool's assets. Beyond it, the return would be that of the debt more than that of the assets."""
 _RATING_CLASSES = {"AAA": "AAA", "AA": "AA", "A": "A", "BBB": "BBB", "BAA": "BBB", "BB": "BB", "BA": "BB", "B": "B"}
+
+
+def columns_with(corrections: Corrections) -> tuple[Column, ...]:
+    """An earlier run took the later ones for the user's own."""
+    return tuple(column for column in COLUMNS if column.correction in (None, *corrections))
 
 
 def rating_class(rating: str | None, market: Market) -> str | None:
@@ -64,7 +73,13 @@ def rating_class(rating: str | None, market: Market) -> str | None:
 
 
 def read_holdings(
-    file: InputFile, pool: str, closing: Closing, parameters: ParameterSet, keep_all: bool
+    file: InputFile,
+    pool: str,
+    closing: Closing,
+    parameters: ParameterSet,
+    keep_all: bool,
+    corrections: Corrections,
+    is_stored: bool,
 ) -> pl.DataFrame:
     assert closing.market is not None
     market, names = closing.market, [column.name for column in COLUMNS]
@@ -72,89 +87,104 @@ def read_holdings(
         if key not in names:
             raise refusal(file.name, f"[market] maps {key}, which is no column of holdings{did_you_mean(key, names)}")
     layout = closing.layout(
-        COLUMNS, names=market.columns, values=market.values, others=closing.own_columns, reads_units=True
+        columns_with(corrections),
+        names=market.columns,
+        values=market.values,
+        others=closing.own_columns,
+        reads_units=True,
     )
     rows, _ = read_whole(file, layout, keep_all=keep_all)
-    return settled(rows, pool, closing, parameters, keep_all=keep_all)
+    return settled(rows, pool, closing, parameters, keep_all=keep_all, is_stored=is_stored)
 
 
 def settled(
-    rows: pl.DataFrame, pool: str, closing: Closing, parameters: ParameterSet, *, keep_all: bool = False
+    rows: pl.DataFrame,
+    pool: str,
+    closing: Closing,
+    parameters: ParameterSet,
+    *,
+    keep_all: bool = False,
+    is_stored: bool = False,
 ) -> pl.DataFrame:
-    """The pool's rows, checked, with their class (`kind`), rating class (`grade`), currency and `years` to maturity.
+    """The pool's rows, checked, with each nominal in the closing's currency and the columns of SETTLED.
 
-    `rows` has FILE, ROW and COLUMNS, from one file or several. A file that names no pool is all this pool's.
+    `rows` has FILE, ROW and those of COLUMNS that were read, from one file or several. A file that names no pool is
+    all this pool's.
     """
-    assert closing.market is not None
-    market = closing.market
-    today, matures = closing.valuation_date, pl.col("maturity_date")
-    months = (
-        12 * (matures.dt.year() - today.year)
-        + matures.dt.month()
-        - today.month
-        - 1
-        + matures.dt.day() / matures.dt.days_in_month()
+    rows = rows.with_columns(column.absent for column in COLUMNS if column.name not in rows.columns)
+    rows = _without_fillers(_classified(rows, closing))
+    rows = converted(_with_years(rows, closing.valuation_date), closing)
+    rules, log = holding_rules(closing, parameters), FaultLog(keep_all)
+    validate(
+        rows, COLUMNS, [rule for rule in rules if not (rule.only_warns or (rule.spares_stored and is_stored))], log
     )
-    rows = rows.with_columns(
-        pl.col("currency").str.to_uppercase().fill_null(closing.currency),
-        kind=pl.Series([_SPELLINGS.get(plain(name)) for name in rows["asset_class"]], dtype=pl.String),
-        grade=pl.Series([rating_class(rating, market) for rating in rows["rating"]], dtype=pl.String),
-        years=pl.coalesce("years_to_maturity", months / 12),
-    )
-    # Exports fill the cells that a class does not use with 0.
-    rows = rows.with_columns(
-        pl.when(pl.col("kind") != "convertibles").then("cash_flow").otherwise(pl.col("cash_flow").replace(0, None))
-    )
-    log = FaultLog(keep_all)
-    validate(rows, COLUMNS, list(_rules(closing, parameters)), log)
     log.refuse_if_any()
-    files = ", ".join(rows[FILE].unique(maintain_order=True))
-    rows = rows.filter(pl.col("pool").is_null() | (pl.col("pool").str.to_lowercase() == pool.lower()))
-    if not rows.filter(pl.col("kind") != "swaptions")["book_value"].sum():
+    own = rows.filter(pl.col("pool").is_null() | (pl.col("pool").str.to_lowercase() == pool.lower()))
+    _check_totals(own, pool, ", ".join(rows[FILE].unique(maintain_order=True)))
+    return own.select(FILE, ROW, *(column.name for column in COLUMNS), *SETTLED)
+
+
+def holding_warnings(holdings: pl.DataFrame, closing: Closing, parameters: ParameterSet, findings: FaultLog) -> None:
+    """On rows that are settled. Only those of a stored run can break a rule that spares it."""
+    rules = [rule for rule in holding_rules(closing, parameters) if rule.only_warns or rule.spares_stored]
+    validate(holdings, COLUMNS, rules, findings)
+
+
+def _classified(rows: pl.DataFrame, closing: Closing) -> pl.DataFrame:
+    """With the class (`kind`), the rating class (`grade`), the currency, and whether the position is `owed`."""
+    assert closing.market is not None
+    kind, book, stated = pl.col("kind"), pl.col("book_value"), pl.col("nominal_currency").str.to_uppercase()
+    # A future or a swap may stand in the books at 0.
+    exposure = pl.when(kind.is_in(WITH_INTEREST)).then("nominal").when(kind.is_in(REAL_ASSETS)).then("market_value")
+    return rows.with_columns(
+        currency=pl.coalesce(pl.col("currency").str.to_uppercase(), stated, pl.lit(closing.currency)),
+        nominal_currency=stated,
+        kind=pl.Series([class_of(name) for name in rows["asset_class"]], dtype=pl.String),
+        grade=pl.Series([rating_class(rating, closing.market) for rating in rows["rating"]], dtype=pl.String),
+    ).with_columns(owed=(book < 0) | ((book == 0) & (exposure < 0).fill_null(False)))
+
+
+def _without_fillers(rows: pl.DataFrame) -> pl.DataFrame:
+    """Exports fill the cells that a holding does not use with 0. A call price may be in per cent, as prices are."""
+    spread, price = pl.col("floating_spread"), pl.col("call_price").replace(0, None)
+    may_float = pl.col("floating").fill_null(pl.col("coupon").is_null()) & pl.col("kind").is_in(WITH_INTEREST)
+    in_per_cent = (price / 100).is_between(LOWEST_CALL_PRICE, HIGHEST_CALL_PRICE)
+    return rows.with_columns(
+        pl.when(pl.col("kind") != "convertibles").then("cash_flow").otherwise(pl.col("cash_flow").replace(0, None)),
+        pl.col("exchange_rate").replace(0, None),
+        floating_spread=pl.when((spread != 0) | may_float).then(spread),
+        call_price=pl.when(in_per_cent).then(price / 100).otherwise(price),
+    )
+
+
+def _with_years(rows: pl.DataFrame, today: date) -> pl.DataFrame:
+    """The `years` to maturity, which are infinite for a perpetual, and the `years_to_call`."""
+    kind, call_date = pl.col("kind"), pl.col("call_date")
+    is_perpetual = pl.col("perpetual").fill_null(call_date.is_not_null() & kind.is_in(["bonds", "convertibles"]))
+    no_end = pl.when(is_perpetual & kind.is_in(WITH_INTEREST)).then(math.inf)
+    to_call = _years_until(call_date, today)
+    return rows.with_columns(
+        years=pl.coalesce("years_to_maturity", _years_until(pl.col("maturity_date"), today), no_end),
+        years_to_call=pl.when(call_date > today).then(to_call).otherwise(1 - (-to_call) % 1),
+    )
+
+
+def _years_until(day: pl.Expr, today: date) -> pl.Expr:
+    months = (
+        12 * (day.dt.year() - today.year) + day.dt.month() - today.month - 1 + day.dt.day() / day.dt.days_in_month()
+    )
+    return months / 12
+
+
+def _check_totals(holdings: pl.DataFrame, pool: str, files: str) -> None:
+    """Returns are income ÷ book value, and real assets are sold down to a share of it. So both must be positive."""
+    book = holdings.filter(pl.col("kind") != "swaptions")["book_value"]
+    assets, debts = math.fsum(book.clip(0)), math.fsum((-book).clip(0))
+    if not assets and not debts:
         raise refusal(files, f"has no holdings with a book value for the pool {pool}")
-    return rows
-
-
-def _rules(closing: Closing, parameters: ParameterSet) -> Iterator[Rule]:
-    kind, years = pl.col("kind"), pl.col("years")
-    yield Rule("asset_class", f"is none of {', '.join(CLASSES)}", kind.is_null(), known=CLASSES)
-    pools = closing.pool_names
-    unknown = ~pl.col("pool").str.to_lowercase().is_in([name.lower() for name in pools]).fill_null(False)
-    has_pools = pl.col("pool").is_not_null().any().over(FILE)
-    yield Rule("pool", "is empty, or is under neither [pools] nor [returns]", unknown & has_pools, known=pools)
-    yield from map(amount_rule, ("book_value", "market_value", "nominal", "realised_gains"))
-    yield between("cash_flow", -MOST_MONEY, MOST_MONEY)
-    yield between("coupon", -0.05, 0.2, "; write 2.5% as 0.025")
-    yield between("delta", 0, 1)
-    yield between("volatility", 0.001, 1, "; write 16% as 0.16")
-    yield between("years_to_maturity", 0, MOST_YEARS)
-    for column, classes in _NEEDED_BY.items():
-        yield Rule(
-            column,
-            f"is empty or missing, but {', '.join(classes)} need it",
-            kind.is_in(classes) & pl.col(column).is_null(),
-        )
-    for column, classes in _ONLY_FOR.items():
-        yield Rule(column, f"has a meaning only for {', '.join(classes)}", ~kind.is_in(classes) & (pl.col(column) != 0))
-    book, far = pl.col("book_value"), f"is not within a factor of {FAR} of the book value"
-    nominal = ~pl.col("nominal").is_between(book / FAR, book * FAR) & (book > 0)
-    yield Rule("nominal", far, kind.is_in([*FIXED_INCOME, "convertibles"]) & nominal)
-    worthless = kind.is_in([*REAL_ASSETS, "convertibles"]) & (pl.col("market_value") == 0) & (book > 0)
-    yield Rule("market_value", "is 0, though the holding has a book value", worthless)
-    dated = kind.is_in(["bonds", "mortgages", "convertibles", "swaptions"])
-    yield Rule("maturity_date", "and years_to_maturity are both empty", dated & years.is_null())
-    yield Rule(
-        "maturity_date",
-        "is given beside years_to_maturity; keep one",
-        pl.col("maturity_date").is_not_null() & pl.col("years_to_maturity").is_not_null(),
-    )
-    yield Rule("maturity_date", "is before the valuation date", pl.col("maturity_date") < closing.valuation_date)
-    decide = (
-        'is missing, below B or unknown; decide its class under [market.ratings], such as missing = "BBB" or CCC = "B"'
-    )
-    yield Rule("rating", decide, kind.is_in(["bonds", "convertibles"]) & pl.col("grade").is_null())
-    hedged = [
-        c for c in parameters.table("T2") if all(f"T3.{c}.{key}" in parameters for key in ("llp", "ufr", "alpha"))
-    ]
-    foreign = kind.is_in([*FIXED_INCOME, "convertibles"]) & ~pl.col("currency").is_in([closing.currency, *hedged])
-    yield Rule("currency", "is not in tables T2 and T3 of the parameter set; add it in a parameter file", foreign)
+    if debts > MOST_OWED * assets:
+        amounts = f"{debts:,.0f}, which is over {MOST_OWED:.0%} of its assets of {assets:,.0f}"
+        raise refusal(files, f"gives the pool {pool} negative positions of {amounts}; check their signs")
+    for kind in REAL_ASSETS:
+        if math.fsum(holdings.filter(kind=kind)["book_value"]) < 0:
+            raise refusal(files, f"gives the pool {pool} {kind} with a negative book value in all; check their signs")

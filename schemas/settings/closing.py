@@ -133,6 +133,7 @@ class Reasons(Section):
     booked_costs: Text | None = None
     example_parameters: Text | None = None
     foreign_currency: Text | None = None
+    tied_assets: Text | None = None
     floor_tolerance: Text | None = None
     merge_limits: Text | None = None
     conversion_rate: Text | None = None

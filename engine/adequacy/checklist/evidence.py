@@ -76,7 +76,7 @@ class Evidence:
         """The derived pools that hold one of these classes of assets in a foreign currency."""
         foreign = pl.col("kind").is_in(classes) & (pl.col("currency") != self.closing.currency)
         holdings = self.book.inputs.holdings
-        return {pool for pool in self.derived_pools if holdings[pool].filter(foreign, pl.col("book_value") > 0).height}
+        return {pool for pool in self.derived_pools if holdings[pool].filter(foreign, pl.col("book_value") != 0).height}
 
     def margins_at_zero(self, *tables: str) -> set[str]:
         """The keys of these tables of the directive for which the closing's parameters have no margin."""

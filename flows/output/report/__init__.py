@@ -15,6 +15,7 @@ from suffisa.flows.output.report.sections import (
     details,
     first_page,
     further_tests,
+    holdings,
     overview,
     plan,
     reserves,
@@ -91,6 +92,7 @@ def _parts(run: Source) -> dict[str, list[Section]]:
         "assumptions": [
             appendix.methods(run),
             appendix.returns(run),
+            *holdings.section(run),
             assumptions.bases(run),
             *analyses.movement(run),
             statements.section(run, "method_changes"),

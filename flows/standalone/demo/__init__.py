@@ -17,8 +17,10 @@ from suffisa.flows.store.run_folder import check_target, read_json, write_json
 from suffisa.flows.store.work_folder import work_folder
 from suffisa.schemas.faults import refusal
 from suffisa.schemas.reading.files import sha256
+from suffisa.schemas.settings.closing import Closing
 
 ROWS_IN_A_FILE = 250_000
+HOLDINGS = "assets/holdings.csv"
 RECORD = ".demo.json"
 """What the demo wrote, so that --overwrite never replaces a file that the user has changed."""
 HELD_SHARES = {
@@ -70,7 +72,7 @@ def _earlier_demo(folder: Path, overwrite: bool) -> list[str]:
 def _write_closing(folder: Path, policies: int, seed: int, threads: int | None) -> None:
     rng, template = np.random.default_rng(seed), Path(__file__).with_name("closing.toml").read_text("utf-8")
     inputs = {f"tables/{name}.csv": table for name, table in tables.tables().items()}
-    inputs |= {"assets/curves.csv": tables.curves(rng), "assets/holdings.csv": tables.holdings(rng)}
+    inputs |= {"assets/curves.csv": tables.curves(rng), HOLDINGS: tables.holdings(rng)}
     inputs["given/accident.csv"] = tables.accident_cash_flows()
     for name, table in inputs.items():
         (folder / name).parent.mkdir(exist_ok=True)
@@ -82,16 +84,23 @@ def _write_closing(folder: Path, policies: int, seed: int, threads: int | None) 
     pricer = Pricer(load(folder, Options()))
     (folder / "policies" / "none.csv").unlink()
 
-    def write(piece: tuple[Line, int, int]) -> tuple[str, float, float]:
+    def write(piece: tuple[Line, int, int]) -> tuple[str, str, float, float]:
         line, first, size = piece
         own_rng = np.random.default_rng([seed, first])
         covers = pricer.priced(line.covers(own_rng, first, size), own_rng)
         (folder / "policies" / line.file).mkdir(exist_ok=True)
         covers.write_parquet(folder / "policies" / line.file / f"{line.tariff}-{first:09}.parquet")
         indexed = covers.filter("inflation_indexed") if "inflation_indexed" in covers.columns else covers.clear()
-        return line.sub_portfolio, float(covers["math_reserve"].sum()), float(indexed["math_reserve"].sum())
+        return (
+            line.sub_portfolio,
+            line.tariff,
+            float(covers["math_reserve"].sum()),
+            float(indexed["math_reserve"].sum()),
+        )
 
-    sums = pl.DataFrame(Threads(threads).map(write, _pieces(policies)), ["name", "reserve", "indexed"], orient="row")
+    columns = ["name", "tariff", "reserve", "indexed"]
+    sums = pl.DataFrame(Threads(threads).map(write, _pieces(policies)), columns, orient="row")
+    tables.covering(inputs[HOLDINGS], _provisions(sums, pricer.catalogue.inputs.closing)).write_csv(folder / HOLDINGS)
     held = [
         f'"{name}" = {share * float(rows["reserve"].sum()):.0f}\n'
         for name, share in HELD_SHARES.items()
@@ -101,6 +110,17 @@ def _write_closing(folder: Path, policies: int, seed: int, threads: int | None) 
     if "Term" in sums["name"]:
         template = template.replace("# Term =", "Term =")
     (folder / "closing.toml").write_text(template.replace("inflation_fund = 0", fund) + "".join(held), "utf-8")
+
+
+def _provisions(sums: pl.DataFrame, closing: Closing) -> dict[str, float]:
+    """By pool, about what its holdings must back."""
+    provisions = dict.fromkeys(closing.pools, 0.0)
+    for given in closing.given.values():
+        provisions[given.pool] += given.balance
+    for name, tariff, reserve in sums.select("name", "tariff", "reserve").rows():
+        if not closing.tariffs[tariff].product.endswith("unit_linked"):
+            provisions[closing.tariffs[tariff].pool] += reserve * (1 + HELD_SHARES.get(name, 0))
+    return provisions
 
 
 def _pieces(policies: int) -> list[tuple[Line, int, int]]:

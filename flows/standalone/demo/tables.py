@@ -7,6 +7,8 @@ import polars as pl
 
 AGES = np.arange(116)
 MONTH_ENDS = pl.date_range(date(2025, 6, 1), date(2025, 11, 1), "1mo", eager=True).dt.month_end()
+COVER = 1.06
+"""The holdings' book value, as a share of the provisions."""
 
 
 def tables() -> dict[str, pl.DataFrame]:
@@ -60,7 +62,7 @@ def curves(rng: np.random.Generator) -> pl.DataFrame:
 
 
 def holdings(rng: np.random.Generator) -> pl.DataFrame:
-    """About a billion in each pool. Only the shares matter, since holdings are scaled to the provisions."""
+    """About a billion in each pool."""
     rows = []
     for pool in ("individual", "group"):
         for _ in range(60):
@@ -83,6 +85,16 @@ def holdings(rng: np.random.Generator) -> pl.DataFrame:
             _holding(pool, "swaptions", 2e5, None, 8) | {"cash_flow": 5e5},
         ]
     return pl.DataFrame(rows, infer_schema_length=None).with_row_index("holding_id", 1)
+
+
+def covering(holdings: pl.DataFrame, provisions: dict[str, float]) -> pl.DataFrame:
+    """Scaled to a little more than each pool's provisions. Only their shares shape the returns."""
+    factors = {
+        pool: float(f"{COVER * max(provisions[pool], 0) / book:.3g}") or 1.0
+        for pool, book in holdings.group_by("pool").agg(pl.sum("book_value")).rows()
+    }
+    amounts = pl.col("book_value", "market_value", "nominal", "cash_flow")
+    return holdings.with_columns((amounts * pl.col("pool").replace_strict(factors)).round(9))
 
 
 def _holding(

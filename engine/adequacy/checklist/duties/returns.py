@@ -2,7 +2,7 @@
 
 from suffisa.engine.adequacy.checklist.duty import Finding, computed, departed, judged, met, not_applicable, not_tested
 from suffisa.engine.adequacy.checklist.evidence import Evidence
-from suffisa.schemas.market.holdings import FIXED_INCOME, REAL_ASSETS
+from suffisa.schemas.market.asset_classes import REAL_ASSETS, WITH_INTEREST
 from suffisa.schemas.settings.tariffs import BUSINESSES
 
 
@@ -23,7 +23,7 @@ def separate_returns(run: Evidence) -> Finding:
     return met("pools_apart") if individual and group else not_applicable("one_business")
 
 
-@judged("3, 7.2.1, 7.2.2")
+@judged("3, 7.2.1, 7.2.2", departures=["tied_assets"])
 def tied_assets(run: Evidence) -> Finding:
     return _if_derived(run, "from_holdings")
 
@@ -55,7 +55,7 @@ def expected_defaults(run: Evidence) -> Finding:
 def foreign_bond_currency(run: Evidence) -> Finding:
     if run.given_pools:
         return not_tested("returns_given", names=run.given_pools)
-    if not (pools := run.pools_with_foreign([*FIXED_INCOME, "convertibles"])):
+    if not (pools := run.pools_with_foreign(WITH_INTEREST)):
         return not_applicable("nothing_foreign")
     assert run.closing.market is not None
     if for_free := {currency for currency, costs in run.closing.market.hedging_costs.items() if not any(costs)}:
