@@ -16,8 +16,9 @@ from suffisa.schemas.exports.trail import Line
 from suffisa.schemas.exports.way_in import ListedFiles, locate
 from suffisa.schemas.faults import FaultLog, Place, did_you_mean, refusal
 from suffisa.schemas.given import GivenFlows, read_given
+from suffisa.schemas.market.asset_classes import WITH_INTEREST
 from suffisa.schemas.market.curves import Quotes, read_month_ends
-from suffisa.schemas.market.holdings import FIXED_INCOME, read_holdings
+from suffisa.schemas.market.holdings import read_holdings
 from suffisa.schemas.overrides import FLAG, Override, with_overrides
 from suffisa.schemas.rate_tables.rate_table import RateTable, load_table
 from suffisa.schemas.reading.files import FRAME, InputFile, Locator
@@ -223,7 +224,7 @@ def _assets(
             log.add(closing_file, f"pools.{name}: its returns are also given under [returns.{name}]; keep one")
         with log.collecting():
             holdings[name] = read_holdings(lists, name, closing, parameters)
-            currencies |= set(holdings[name].filter(pl.col("kind").is_in([*FIXED_INCOME, "convertibles"]))["currency"])
+            currencies |= set(holdings[name].filter(pl.col("kind").is_in(WITH_INTEREST))["currency"])
     with log.collecting():
         curves = read_month_ends(locator, closing.market, closing, sorted(currencies), parameters, keep_all)
     log.refuse_if_any()
