@@ -16,7 +16,7 @@ from suffisa.schemas.given import GivenFlows, read_given
 from suffisa.schemas.market.curves import Quotes, read_month_ends
 from suffisa.schemas.market.holdings import FIXED_INCOME, read_holdings
 from suffisa.schemas.overrides import FLAG, Override, with_overrides
-from suffisa.schemas.rate_tables.rate_table import RateTable, load_table
+from suffisa.schemas.rate_tables.rate_table import RateTable, load_tables
 from suffisa.schemas.reading.files import FRAME, InputFile, Locator
 from suffisa.schemas.reading.toml_file import as_model, read_toml
 from suffisa.schemas.settings.closing import Closing
@@ -76,16 +76,15 @@ def load_inputs(
 
     If the closing is refused, `look_further` may add what else it lacks.
     """
-    file, log, tables, policy_files = locator.one(toml), FaultLog(keep_all), {}, []
+    file, log, policy_files = locator.one(toml), FaultLog(keep_all), []
+    locator.is_stored = frozen is not None
     closing, tariff_table = _with_tariff_table(file, overrides, locator, log)
     for objection in (*_missing_sections(closing), *check(closing)):
         tariff_table.log_objection(objection, file.name, log)
     with log.collecting():
         parameters = _parameters(closing.parameters, locator, file.name, frozen)
         holdings, curves = _assets(closing, parameters, locator, file.name, keep_all)
-    for name in closing.tables:
-        with log.collecting():
-            tables[name] = load_table(name, closing, locator, keep_all)
+    tables = load_tables(closing, locator, log)
     given = {}
     for name, settings in closing.given.items():
         with log.collecting():

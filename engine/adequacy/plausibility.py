@@ -9,9 +9,11 @@ from suffisa.engine.assumptions import bvg
 from suffisa.engine.assumptions.scenarios import own_scenarios
 from suffisa.engine.contracts.product import Terms
 from suffisa.engine.numerics.clock import month_number
+from suffisa.schemas.exchange_rates import exchange_rate_doubts
 from suffisa.schemas.inputs import Inputs
 from suffisa.schemas.rate_tables.rate_table import OLDEST_LIVES
 from suffisa.schemas.results import TESTED
+from suffisa.schemas.settings.closing import Closing
 from suffisa.schemas.settings.tariffs import Basis
 
 _NOISE = 1e-12
@@ -19,6 +21,7 @@ _NOISE = 1e-12
 
 def assumption_findings(inputs: Inputs, used: list[Terms]) -> Iterator[str]:
     yield from _savings_findings(inputs, used)
+    yield from _exchange_rate_findings(inputs.closing)
     unrated = [t for t in used if t.name in inputs.tariff_rows and "technical_rate" not in t.tariff.model_fields_set]
     if names := sorted({t.name for t in unrated if t.product.values_from_issue or t.product.annex_in_payment}):
         yield f"tariff_table: technical_rate is empty, and so 0, for {', '.join(names)}"
@@ -40,6 +43,17 @@ def assumption_findings(inputs: Inputs, used: list[Terms]) -> Iterator[str]:
         table = inputs.tables[name]
         for age in table.last_ages[table.stops_early]:
             yield f"tables.{name}: ends at age {age}, so every life on it dies at {age + 1}; is it cut short?"
+
+
+def exchange_rate_objections(closing: Closing) -> Iterator[str]:
+    """A new run is refused for these. In a stored run they are findings, as the lesser doubts always are."""
+    return _exchange_rate_findings(closing, only_grave=True)
+
+
+def _exchange_rate_findings(closing: Closing, only_grave: bool = False) -> Iterator[str]:
+    for doubt in exchange_rate_doubts(closing.exchange_rates, closing.currency, closing.valuation_date.year):
+        if doubt.is_grave or not only_grave:
+            yield f"exchange_rates.{doubt.currency}: {doubt.cause}"
 
 
 def _savings_findings(inputs: Inputs, used: list[Terms]) -> Iterator[str]:

@@ -35,7 +35,7 @@ def choices_of(
 
     if percent and unit not in (None, "percent"):
         raise refusal("--percent", f"contradicts --unit {unit}")
-    return Choices("percent" if percent else unit, compounding, {"": column} if column else {}, par=par)
+    return Choices("percent" if percent else unit, compounding, {"": column} if column else {}, par=par or None)
 
 
 def choices_by_currency(flag: str, unit: str | None, compounding: str | None, columns: list[str] | None) -> "Choices":

@@ -21,6 +21,9 @@ def table(
     where: Annotated[str | None, typer.Option(help="The rows to read, such as Year=2024.")] = None,
     years: Annotated[Literal["calendar", "birth"] | None, typer.Option(help="What its years are.")] = None,
     ages: Annotated[Literal["attained", "entry"] | None, typer.Option(help="What a select table's ages are.")] = None,
+    holds: Annotated[
+        Literal["rates", "survival", "survivors"] | None, typer.Option(help="What its figures are: qx, px or lx.")
+    ] = None,
     per_mille: Annotated[bool, typer.Option("--per-mille", help="Its rates are in per mille.")] = False,
     per_cent: Annotated[bool, typer.Option("--per-cent", help="Its rates are in per cent.")] = False,
     base_year: Annotated[int | None, typer.Option(help="Of its trend or improvement scale.")] = None,
@@ -41,6 +44,7 @@ def table(
             "where": where and _pairs("--where", where),
             "years": years,
             "ages": ages,
+            "holds": holds,
             "per_mille": per_mille,
             "per_cent": per_cent,
             "base_year": base_year,

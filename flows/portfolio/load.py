@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from suffisa.engine.adequacy.checklist import statement_objections
+from suffisa.engine.adequacy.plausibility import exchange_rate_objections
 from suffisa.engine.contracts.catalogue import Catalogue
 from suffisa.engine.products.families import catalogue_of, objections
 from suffisa.flows.portfolio.open_points import look_at_portfolio
@@ -12,6 +13,7 @@ from suffisa.parameters.loader import ParameterSet
 from suffisa.schemas.inputs import load_inputs, locate_closing
 from suffisa.schemas.overrides import as_override
 from suffisa.schemas.reading.files import Locator
+from suffisa.schemas.settings.closing import Closing
 
 
 def load(closing: Path, options: Options, thorough: bool = False) -> Catalogue:
@@ -34,7 +36,11 @@ def load_catalogue(
     If it is refused, a `thorough` look goes on to the portfolio.
     """
     further = look_at_portfolio if thorough else None
-    check = objections if frozen else lambda closing: [*objections(closing), *statement_objections(closing)]
+    check = objections if frozen else _objections_to_a_new_run
     return catalogue_of(
         load_inputs(locator, name, check, frozen, keep_all, further, tuple(map(as_override, overrides)))
     )
+
+
+def _objections_to_a_new_run(closing: Closing) -> list[str]:
+    return [*objections(closing), *statement_objections(closing), *exchange_rate_objections(closing)]

@@ -22,7 +22,7 @@ def extended_curve(
     day: date | None = None,
 ) -> pl.DataFrame:
     try:
-        curve = smith_wilson(read_curve(file, llp, choices, currency, day), ufr, alpha, par=choices.par)
+        curve = smith_wilson(read_curve(file, llp, choices, currency, day), ufr, alpha, par=bool(choices.par))
     except NoCurve as error:
         raise refusal(file.name, str(error)) from error
     return pl.DataFrame({"maturity": range(1, MOST_YEARS + 1), "rate": curve.zero_rates[:MOST_YEARS]})

@@ -21,6 +21,7 @@ from suffisa.flows.portfolio.validate import validated
 from suffisa.flows.valuing.batches import batch_of
 from suffisa.flows.valuing.stored_run import open_run
 from suffisa.parameters.loader import shipped_file
+from suffisa.schemas.exchange_rates import exchange_rate_doubts
 from suffisa.schemas.faults import did_you_mean, refusal
 from suffisa.schemas.market.choices import Choices
 from suffisa.schemas.market.curves import Quotes, read_by_currency
@@ -101,6 +102,10 @@ def relief(
     if missing := [currency for currency in currencies if currency not in rates]:
         raise refusal("--exchange-rates", f"has none for {', '.join(missing)}; write it as {missing[0]}=1.05")
     rows, notes = sst_relief.relief_by_currency(flows.table, curves[0], curves[1], rates), list(flows.notes)
+    for doubt in exchange_rate_doubts(exchange_rates, "CHF", flows.day.year):
+        if doubt.is_grave:
+            raise refusal("--exchange-rates", doubt.cause)
+        notes.append(f"{doubt.cause}.")
     for row in rows:
         due = flows.table.filter(pl.col("amount") != 0, "eligible", currency=row["currency"])["years"].to_list()
         if max(due, default=0) > (last := min(curve[row["currency"]].maturities[-1] for curve in curves)):

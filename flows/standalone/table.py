@@ -13,7 +13,7 @@ from suffisa.flows.output.printing import print_table
 from suffisa.flows.output.table_figures import SEXES, life_expectancy, rates_by_age
 from suffisa.schemas.faults import printable
 from suffisa.schemas.rate_tables.rate_table import RateTable, table_of_rows
-from suffisa.schemas.rate_tables.request import COLUMN, UNIT
+from suffisa.schemas.rate_tables.request import COLUMN, UNIT, Reading
 from suffisa.schemas.rate_tables.rows import table_rows
 from suffisa.schemas.reading.files import Locator
 from suffisa.schemas.reading.toml_file import as_model
@@ -37,8 +37,10 @@ def understand(name: str, keys: dict[str, Any], year: int, decimal_mark: str | N
     document = {"valuation_date": date(year, 12, 31), "policies": "none", "tables": {name: keys}}
     files = {"decimal_mark": decimal_mark} if decimal_mark else {}
     closing, locator = as_model(Closing, document | {"files": files}, "the flags"), Locator(Path.cwd())
-    rows = table_rows(name, closing, locator, keep_all=False)
-    table = table_of_rows(rows, name, closing, locator, keep_all=False)
+    reading = Reading(closing, locator)
+    rows = table_rows(name, reading)
+    table = table_of_rows(rows, name, reading)
+    reading.columns.warn_of_unread()
     toml = _section(f"tables.{_key(name)}", keys) + (f"\n\n{_section('files', files)}" if files else "")
     return Understood(table, rows.filter(pl.col("rate").is_not_null()), year, toml, locator.warnings())
 

@@ -44,12 +44,16 @@ def remark_in(words: str) -> str:
     return " / ".join(cell for cell in short if units_in(cell) or _compounding_in([cell]))
 
 
-def unit_of(series: Series, remark: str, siblings: list[Series], choices: Choices) -> str | None:
-    """That of its headings or rows, the notes, or its publisher; else the user's. None if nobody says."""
-    table = series.table
-    stated = heading_units(table.words(series.column)) | units_in(remark)
+def stated_units(series: Series, remark: str) -> set[str]:
+    """Those of its headings or rows, the notes, or its publisher."""
+    stated = heading_units(series.table.words(series.column)) | units_in(remark)
     stated = stated or {unit for note in _notes(series) for unit in units_in(note)}
-    stated = stated or ({"percent"} if table.is_national_banks else set())
+    return stated or ({"percent"} if series.table.is_national_banks else set())
+
+
+def unit_of(series: Series, remark: str, siblings: list[Series], choices: Choices) -> str | None:
+    """The file's, or else the user's. None if nobody says."""
+    table, stated = series.table, stated_units(series, remark)
     if choices.unit:
         if stated and choices.unit not in stated:
             cause = f"states the unit {' and '.join(sorted(stated))} for {series.title}, but {choices.unit} was given"

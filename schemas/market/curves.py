@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -13,12 +13,14 @@ from suffisa.schemas.fields import MOST_YEARS
 from suffisa.schemas.market.choices import Choices
 from suffisa.schemas.market.points import LAST_WEEK, Point, listed, read_points, warn
 from suffisa.schemas.market.rates import Faults, check_currencies, published, rates_of, with_dates, with_maturities
-from suffisa.schemas.market.selection import grouped, in_usual_currency, no_curve, of_currency, of_day, only_currency
+from suffisa.schemas.market.selection import grouped, in_usual_currency, no_curve, of_currency, only_currency
 from suffisa.schemas.reading.files import InputFile, Locator
 from suffisa.schemas.settings.assets import Market
 from suffisa.schemas.settings.closing import Closing
 
 MOST_POINTS = 500
+_SAME_MARKET = timedelta(days=7)
+"""The curve of the last trading day serves for 1 January."""
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,9 @@ def read_curve(file: InputFile, llp: float, choices: Choices, currency: str | No
         raise refusal(file.name, f"has no curve for {currency}; {no_curve(every, currency or '', choices)}")
     if len({point.currency for point in every if point.currency}) > 1:
         check_currencies(every, faults, required=True)
-    points = of_day(points, day)
-    if day and all(isinstance(point.day, date) and point.day != day for point in points):
-        raise refusal(file.name, f"has the curve of {points[0].day}, and not that of --date {day}")
+    points = _of_day(points, day)
+    if day:
+        _check_day(points, day)
     quotes = _quotes(with_maturities(points, MOST_YEARS, faults), every, choices, faults)
     faults.log.refuse_if_any()
     return _liquid(quotes, llp, file.name)
@@ -54,7 +56,9 @@ def read_by_currency(file: InputFile, currencies: list[str], day: date, choices:
             if all(point.is_empty for point in points):
                 cause = f"has no curve for {currency}, and the relief must cover every currency"
                 raise refusal(file.name, f"{cause}; {no_curve(every, currency, choices)}")
-            points = with_maturities(of_day(points, day), MOST_YEARS + 4, faults)
+            points = with_maturities(_of_day(points, day), MOST_YEARS + 4, faults)
+            if (days := _days(points)) and len(days) == 1 and abs(days[0] - day) > _SAME_MARKET:
+                warn(points[0].table, f"has the curve of {days[0]}, which was used for {day}")
             curves[currency] = _quotes(points, every, choices, faults)
     faults.log.refuse_if_any()
     return curves
@@ -64,8 +68,17 @@ def read_month_ends(
     locator: Locator, market: Market, closing: Closing, currencies: list[str], parameters: ParameterSet, keep_all: bool
 ) -> dict[str, dict[date, Quotes]]:
     """For each currency, the curves of the month-ends before the valuation month (directive, 10.2)."""
-    settings, par = closing.layout((), others=closing.own_columns), market.curve_rates == "par"
-    choices = Choices(market.curve_unit, market.curve_compounding, market.curve_columns, None, par, settings)
+    settings = closing.layout((), others=closing.own_columns)
+    par = market.curve_rates == "par" if "curve_rates" in market.model_fields_set else None
+    choices = Choices(
+        market.curve_unit,
+        market.curve_compounding,
+        market.curve_columns,
+        None,
+        par,
+        settings,
+        is_stored=locator.is_stored,
+    )
     faults, today = Faults.none(keep_all), closing.valuation_date
     every = in_usual_currency(_points_of_all(locator, market, choices, faults), closing.currency)
     name = every[0].table.name if len({point.table.name for point in every}) == 1 else market.curve_files
@@ -89,6 +102,40 @@ def read_month_ends(
             curves[currency] = _alike(by_date, parameters[f"T3.{currency}.llp"], currency, name)
     faults.log.refuse_if_any()
     return curves
+
+
+def _days(points: list[Point]) -> list[date]:
+    return sorted({point.day for point in points if isinstance(point.day, date) and not point.is_empty})
+
+
+def _of_day(points: list[Point], day: date | None) -> list[Point]:
+    """One curve. Dates that differ from row to row while no maturity repeats are those on which they fall due."""
+    if len({point.years for point in points}) == len(points):
+        return points
+    _check_readable(points)
+    if len({point.day for point in points}) == 1 or not (days := _days(points)):
+        return points
+    if day in days:
+        return [point for point in points if point.day == day or not isinstance(point.day, date)]
+    found = listed(list(map(str, days))) if len(days) <= 12 else f"{len(days)} days from {days[0]} to {days[-1]}"
+    lacking = f", but not of {day}" if day else ""
+    raise refusal(points[0].table.name, f"has curves of {found}{lacking}; to pick one, add --date {days[-1]}")
+
+
+def _check_readable(points: list[Point]) -> None:
+    """The dates that a column or a heading gives."""
+    faults = Faults.none()
+    with_dates([p for p in points if not p.is_empty and (p.series.day or p.place("date").value)], faults)
+    faults.log.refuse_if_any()
+
+
+def _check_day(points: list[Point], day: date) -> None:
+    _check_readable(points)
+    table, days = points[0].table, _days(points)
+    if not days:
+        warn(table, f"shows no single date, so nothing says that its curve is that of --date {day}")
+    elif day not in days:
+        raise refusal(table.name, f"has the curve of {days[0]}, and not that of --date {day}")
 
 
 def _points_of_all(locator: Locator, market: Market, choices: Choices, faults: Faults) -> list[Point]:

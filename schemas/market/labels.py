@@ -18,6 +18,9 @@ KEY_NAMES = {
 }
 """The earlier name wins where a file has two."""
 
+RECENT_YEARS = range(1950, 2050)
+"""What the two-digit year of a quote means, where no valuation date says."""
+
 _NUMBER = re.compile(r"[-+−–(]?\s*(\d[\d'’ ]*[.,]?\d*|[.,]\d+)(e[-+]?\d+)?\s*(%|‰|bps?)?[-)]?", re.IGNORECASE)
 _PERIODS = {
     1.0: r"[yja]|j0|yrs?|years?|jahre?n?|j[aä]hrige?r?|ans?|ann[eé]es?|ann[oi]",  # The National Bank writes 10J0.
@@ -108,7 +111,7 @@ def day_of(cell: str, style: DateStyle) -> date | str:
 
 def is_date(cell: str) -> bool:
     """In some order of day and month, and in some century."""
-    styles = (DateStyle(order, range(1950, 2050), "UTC") for order in ("dmy", "mdy"))
+    styles = (DateStyle(order, RECENT_YEARS, "UTC") for order in ("dmy", "mdy"))
     return not re.fullmatch(r"\d[.,]\d{4}", cell) and any(isinstance(day_of(cell, style), date) for style in styles)
 
 
@@ -120,6 +123,12 @@ def dates_in(text: str) -> set[date]:
         found = {day for day in readings if isinstance(day, date)}
         days |= found if len(found) == 1 else set()
     return days
+
+
+def short_dates_in(text: str) -> set[date]:
+    """Such as 31.07.23."""
+    written = re.findall(r"(?<![\d.])\d\d\.\d\d?\.\d\d(?!\.?\d)", text)
+    return {day for cell in written if isinstance(day := day_of(cell, DateStyle(years=RECENT_YEARS)), date)}
 
 
 @lru_cache(maxsize=4096)

@@ -15,11 +15,14 @@ from suffisa.schemas.market.choices import Choices
 from suffisa.schemas.market.layout import Table, at
 from suffisa.schemas.market.sources import tables_of
 from suffisa.schemas.reading.files import InputFile
+from suffisa.schemas.reading.grid import check_row_limit
 
 LAST_WEEK = 24
 """A month-end is any day from this one on."""
 _NO_RATE = {"", "null", "\\n", "na", "n/a", "#n/a", "n.a.", "-", "–", ".", "..", "...", "…"}
 _ABOUT_THE_FILE = re.compile(r"publi|erstellt|created|export|printed|download|updated|aktualisiert", re.IGNORECASE)
+_KEY_UNDER_FILES = re.compile(r"; [^;]* under \[files\].*")
+"""Advice that only a closing can follow."""
 _COUNTED_IN = re.compile(
     r"(?:maturit|laufzeit|term|tenor|[ée]ch[ée]ance|dur[ée]e)[a-zé]*[\W_]+(?:(?:in|en)[\W_]+)?"
     r"(months|monaten?|mois|days|tagen?|jours)\b|^(months?|monate?|mois|days|tage)$",
@@ -90,6 +93,8 @@ class Point:
 
 def read_points(file: InputFile, choices: Choices, reference: str | None = None) -> list[Point]:
     """`reference` is how the closing names the file, perhaps among others."""
+    if not choices.is_stored:
+        check_row_limit(file)
     found = [_without_own_columns(table, choices) for table in tables_of(file, choices.settings)]
     sheets = {table: series for table in found if (series := _series_of(table, choices))}
     if not sheets:
@@ -200,6 +205,8 @@ def _points(table: Table, series: list[Series], choices: Choices) -> Iterator[Po
             maturity, day = own.get("maturity", one.maturity), own.get("date", one.day)
             years = labels.years_of(maturity, per_year) if maturity else None
             when = usual_day if day is None else labels.day_of(day, style) if day else "is empty"
+            if choices.flag and isinstance(when, str):
+                when = _KEY_UNDER_FILES.sub("; write it as 2025-12-31", when)
             yield Point(one, row, cells, years, when, currency or one.currency or usual_currency, kind)
 
 
@@ -209,7 +216,7 @@ def _date_style(table: Table, series: list[Series], choices: Choices) -> DateSty
     orders = date_orders(pl.Series(days, dtype=pl.String).unique())
     style = DateStyle(settings.date_order or (orders.pop() if len(orders) == 1 else None), None, settings.time_zone)
     first = settings.two_digit_years_from or (settings.valuation_date and settings.valuation_date.year - 50)
-    return replace(style, years=range(first, first + 100)) if first else style
+    return replace(style, years=range(first, first + 100) if first else labels.RECENT_YEARS)
 
 
 def _periods_a_year(table: Table) -> float:
@@ -231,7 +238,8 @@ def _stated_day(table: Table) -> date | str | None:
     of_notes = {day for note in notes for day in labels.dates_in(note) if day.day >= LAST_WEEK}
     of_name = labels.dates_in(table.name.rsplit("/", 1)[-1]) or labels.dates_in(table.name)
     agreed = {day for day in of_notes if any((day.year, day.month) == (d.year, d.month) for d in of_name)}
-    days = sorted(agreed or of_notes | of_name)
+    short = labels.short_dates_in(" ".join([*notes, table.name]))
+    days = sorted(agreed or of_notes | of_name or {day for day in short if day.day >= LAST_WEEK})
     if len(days) > 1:
         return f"could be {' or '.join(map(str, days))}, by the file's name and notes; add a column date"
     return days[0] if days else None

@@ -11,8 +11,9 @@ import polars as pl
 from suffisa.schemas.cells.numbers import parse_numbers
 from suffisa.schemas.faults import FaultLog, Place, refusal
 from suffisa.schemas.market.choices import Choices
-from suffisa.schemas.market.conventions import DIVISORS, heading_units, is_continuous, remark_in, unit_of
+from suffisa.schemas.market.conventions import DIVISORS, heading_units, is_continuous, remark_in, stated_units, unit_of
 from suffisa.schemas.market.layout import Table
+from suffisa.schemas.market.other_figures import check_figures
 from suffisa.schemas.market.points import Point, Series, columns_found, listed, warn
 from suffisa.schemas.market.selection import grouped
 from suffisa.schemas.market.sources import shown_in_per_cent
@@ -102,6 +103,8 @@ def rates_of(
     rates: dict[int, float] = {}
     siblings = list(dict.fromkeys(point.series for point in every))
     remarks = {kind: remark_in(kind) for kind in {point.kind for point in points}}
+    if key == "rate":
+        _check_kind(points, remarks, choices)
     for (series, remark), own in grouped(points, lambda point: (point.series, remarks[point.kind])).items():
         with faults.log.collecting():
             unit = unit_of(series, remark, [one for one in siblings if one.table is series.table], choices)
@@ -112,6 +115,12 @@ def rates_of(
                 zip(map(id, own), _yearly(found, series, remark, choices) if key == "rate" else found, strict=True)
             )
     return [rates.get(id(point), math.nan) for point in points]
+
+
+def _check_kind(points: list[Point], remarks: dict[str, str], choices: Choices) -> None:
+    """Before any range, whose advice on the unit would lead astray."""
+    for own in grouped(points, lambda point: (point.table, point.series.name)).values():
+        check_figures(own, bool(choices.unit or stated_units(own[0].series, remarks[own[0].kind])), choices)
 
 
 def _fractions(points: list[Point], key: str, unit: str | None, choices: Choices, faults: Faults) -> list[float]:
@@ -182,13 +191,6 @@ def _misread(table: Table, clause: str) -> None:
 
 def _yearly(rates: Sequence[float], series: Series, remark: str, choices: Choices) -> list[float]:
     table = series.table
-    if not choices.par and not series.is_plain and re.search(r"\b(par\b|swap)", series.name, re.IGNORECASE):
-        advice = (
-            'set curve_rates = "par" under [market]' if choices.flag is None else "convert them, or add --par to curve"
-        )
-        warn(table, f"{series.name} was read as zero rates; if they are par rates, {advice}")
-    if re.search(r"(?<!ultimate )forward.(rates|curve)|termin(zins|kurve|satz|sätze)", table.text, re.IGNORECASE):
-        warn(table, "speaks of forward rates; check that the column that was read holds none")
     if not is_continuous(series, remark, choices):
         return list(rates)
     if choices.par:

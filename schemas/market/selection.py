@@ -4,13 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
-from datetime import date
 from typing import TypeVar
 
 from suffisa.schemas.cells.columns import plain
 from suffisa.schemas.faults import InputError, refusal
 from suffisa.schemas.market.choices import Choices
 from suffisa.schemas.market.labels import key_of
+from suffisa.schemas.market.other_figures import not_zero_rates, wrong_figure
 from suffisa.schemas.market.points import Point, columns_found, listed, warn
 
 Key = TypeVar("Key", bound=Hashable)
@@ -72,19 +72,6 @@ def no_curve(points: list[Point], currency: str, choices: Choices) -> str:
     return f"{found}. If {unclaimed.name} is the {currency} curve, {choices.to_pick(unclaimed.name, currency)}"
 
 
-def of_day(points: list[Point], day: date | None) -> list[Point]:
-    """One curve. Dates that differ from row to row while no maturity repeats are those on which they fall due."""
-    by_day = grouped(points, lambda point: point.day)
-    days = sorted(own for own, curve in by_day.items() if isinstance(own, date) and not all(p.is_empty for p in curve))
-    if len(by_day) == 1 or len({point.years for point in points}) == len(points) or not days:
-        return points
-    if day in days:
-        return [point for point in points if point.day == day or not isinstance(point.day, date)]
-    found = listed(list(map(str, days))) if len(days) <= 12 else f"{len(days)} days from {days[0]} to {days[-1]}"
-    lacking = f", but not of {day}" if day else ""
-    raise refusal(points[0].table.name, f"has curves of {found}{lacking}; to pick one, add --date {days[-1]}")
-
-
 def _names(point: Point) -> set[str]:
     series = point.series
     words = (series.name, series.title, *series.name.split(" / "), point.kind, *point.kind.split(" / "))
@@ -130,7 +117,10 @@ def _one_series(
 
 
 def _which(points: list[Point], names: list[str], currency: str | None, choices: Choices) -> InputError:
-    likely = next((name for name in names if re.search("eidgen|conf[eé]d|no.va", name, re.IGNORECASE)), names[0])
+    usable = [name for name in names if not wrong_figure(name)]
+    if not usable:
+        return refusal(points[0].table.name, not_zero_rates(names[0], str(wrong_figure(names[0]))))
+    likely = next((name for name in usable if re.search("eidgen|conf[eé]d|no.va", name, re.IGNORECASE)), usable[0])
     rates = f"{currency} rates" if currency else "rates"
     cause = f"does not show which are the {rates} to read, of {listed(names)}; {columns_found(points[0].table)}"
     return refusal(points[0].table.name, f"{cause}. To read {likely}, {choices.to_pick(likely, currency)}")
@@ -144,6 +134,7 @@ def _warn_of_unread(chosen: list[Point], every: list[Point], currency: str | Non
     with_rates = [point.series for point in others if re.search(r"\d[.,]\d|%", point.written)]
     unread = list(dict.fromkeys(series.title for series in with_rates if not key_of(series.title)))
     if unread and not (table.is_eiopas and chosen[0].series.currency):
-        advice = choices.to_pick(unread[0], currency)
+        usable = [title for title in unread if not wrong_figure(title)]
+        advice = f"; to read that, {choices.to_pick(usable[0], currency)}" if usable else ""
         read_titles = listed([point.series.title for point in chosen], 3)
-        warn(table, f"the rates are those of {read_titles}, and {listed(unread)} is not read; to read that, {advice}")
+        warn(table, f"the rates are those of {read_titles}, and {listed(unread)} is not read{advice}")

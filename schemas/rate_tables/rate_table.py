@@ -11,6 +11,7 @@ from suffisa.schemas.arrays import Floats, Integers
 from suffisa.schemas.faults import FILE, ROW, VALUE, FaultLog, refusal
 from suffisa.schemas.fields import MOST_YEARS
 from suffisa.schemas.rate_tables.cohorts import by_calendar_year
+from suffisa.schemas.rate_tables.request import Reading
 from suffisa.schemas.rate_tables.rows import table_rows
 from suffisa.schemas.reading.files import Locator
 from suffisa.schemas.settings.closing import Closing
@@ -69,13 +70,19 @@ class RateTable:
         return spans[0] if spans[0] == spans[1] else f"men {spans[0]}, women {spans[1]}"
 
 
-def load_table(name: str, closing: Closing, locator: Locator, keep_all: bool = False) -> RateTable:
-    return table_of_rows(table_rows(name, closing, locator, keep_all), name, closing, locator, keep_all)
+def load_tables(closing: Closing, locator: Locator, log: FaultLog) -> dict[str, RateTable]:
+    """Those that can be read. The faults of the others go to `log`."""
+    reading, tables = Reading(closing, locator, log.keep_all), {}
+    for name in closing.tables:
+        with log.collecting():
+            tables[name] = table_of_rows(table_rows(name, reading), name, reading)
+    reading.columns.warn_of_unread()
+    return tables
 
 
-def table_of_rows(rows: pl.DataFrame, name: str, closing: Closing, locator: Locator, keep_all: bool) -> RateTable:
+def table_of_rows(rows: pl.DataFrame, name: str, reading: Reading) -> RateTable:
     """With its trend or its improvement scale."""
-    source = closing.tables[name]
+    source, keep_all = reading.closing.tables[name], reading.keep_all
     table = _dense(rows, keep_all)
     file = rows[FILE][0]
     if table.trend is not None and (rows["year"].count() or rows["birth_year"].n_unique() > 1):
@@ -87,7 +94,7 @@ def table_of_rows(rows: pl.DataFrame, name: str, closing: Closing, locator: Loca
         raise refusal(file, f"{lacks} tables.{name}.base_year")
     table = replace(table, base_year=source.base_year or 0)
     if source.improvement:
-        scale = table_rows(name, closing, locator, keep_all, scale=True)
+        scale = table_rows(name, reading, scale=True)
         return _improved(table, _dense(scale, keep_all), scale[FILE][0])
     return table
 

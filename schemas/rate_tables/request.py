@@ -1,19 +1,26 @@
 """What a closing asks of one table file, and the long rows in which every reader answers."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import polars as pl
 
 from suffisa.schemas.cells.columns import SEX, plain
 from suffisa.schemas.faults import FILE, ROW, FaultLog, InputError, Place, refusal_with
-from suffisa.schemas.reading.files import InputFile
+from suffisa.schemas.rate_tables.column_use import ColumnUse
+from suffisa.schemas.rate_tables.uses import uses_of
+from suffisa.schemas.reading.files import InputFile, Locator
 from suffisa.schemas.settings.closing import Closing, TableFiles, TableSource
 
 COLUMN, UNIT = "__column", "__unit"
 """Where in its file a rate stood, and how it was written."""
+NAMED = "__named"
+"""The other quantity that its heading or title names, if any."""
+IS_OPEN = "__is_open"
+"""Marks an age such as 110+, in which all who are left die."""
 LONG = pl.Schema(
     {FILE: pl.String(), ROW: pl.Int64(), COLUMN: pl.String(), UNIT: pl.String(), "sex": SEX}
+    | {NAMED: pl.String(), IS_OPEN: pl.Boolean()}
     | dict.fromkeys(("age", "duration", "year", "birth_year"), pl.Int32())
     | dict.fromkeys(("rate", "trend"), pl.Float64())
 )
@@ -26,15 +33,36 @@ def long_rows(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 @dataclass(frozen=True)
+class Reading:
+    """What the tables of one closing share while they are read."""
+
+    closing: Closing
+    locator: Locator
+    keep_all: bool = False
+    columns: ColumnUse = field(default_factory=ColumnUse)
+
+
+@dataclass(frozen=True)
 class Request:
     name: str
-    closing: Closing
+    reading: Reading
     is_scale: bool
     """Whether the table's improvement scale is asked for, and not the table."""
     file: InputFile
     sex: str | None
     """If the file is named for one."""
-    keep_all: bool
+
+    @property
+    def closing(self) -> Closing:
+        return self.reading.closing
+
+    @property
+    def keep_all(self) -> bool:
+        return self.reading.keep_all
+
+    @property
+    def uses(self) -> list[str]:
+        return uses_of(self.name, self.closing)
 
     @property
     def source(self) -> TableSource:
@@ -73,6 +101,16 @@ class Request:
     def warn(self, text: str) -> None:
         if text not in self.file.warnings:
             self.file.warnings.append(text)
+
+    def doubt(self, cause: str, lines: Sequence[str] = ()) -> None:
+        """A warning, with the lines of TOML of which one would settle it."""
+        self.warn(f"{cause}{'; if not, set ' * bool(lines)}{' or '.join(lines)}")
+
+    def object(self, cause: str, lines: Sequence[str] = ()) -> None:
+        """Refuses what an earlier release let pass, unless this is a stored run."""
+        if not self.reading.locator.is_stored:
+            raise self.refusal(cause, lines)
+        self.doubt(cause, lines)
 
     def misread(self, clause: str) -> None:
         if clause not in self.file.misread_before:

@@ -6,10 +6,9 @@ from suffisa.schemas.cells.columns import SEX
 from suffisa.schemas.faults import ROW, FaultLog
 from suffisa.schemas.fields import MOST_YEARS
 from suffisa.schemas.rate_tables.layouts.tabular import read_tabular
-from suffisa.schemas.rate_tables.request import Request, log_cells
+from suffisa.schemas.rate_tables.other_quantities import check_quantity
+from suffisa.schemas.rate_tables.request import UNIT, Reading, Request, log_cells
 from suffisa.schemas.rate_tables.xtbml import is_xtbml, read_xtbml
-from suffisa.schemas.reading.files import Locator
-from suffisa.schemas.settings.closing import Closing
 
 _LIMITS = {
     "age": (0, MOST_YEARS, ""),
@@ -22,15 +21,16 @@ _LIMITS = {
 _SCALE_LIMITS = _LIMITS | {"rate": (-0.5, 0.5, "; write an improvement of 1% as 0.01, or set per_cent = true")}
 
 
-def table_rows(name: str, closing: Closing, locator: Locator, keep_all: bool, scale: bool = False) -> pl.DataFrame:
+def table_rows(name: str, reading: Reading, scale: bool = False) -> pl.DataFrame:
     """The rows of a table, or of its improvement scale."""
-    files = (scale and closing.tables[name].improvement) or closing.tables[name]
+    source = reading.closing.tables[name]
+    files = (scale and source.improvement) or source
     frames = [
-        _file_rows(Request(name, closing, scale, locator.one(reference), sex, keep_all))
+        _file_rows(Request(name, reading, scale, reading.locator.one(reference), sex))
         for sex, reference in files.by_sex.items()
     ]
     rows = pl.concat(frames)
-    _check_limits(rows, scale, keep_all)
+    _check_limits(rows, scale, reading.keep_all)
     return rows
 
 
@@ -40,6 +40,13 @@ def _file_rows(request: Request) -> pl.DataFrame:
         rows = rows.filter(pl.col("sex").fill_null(sex) == sex).with_columns(sex=pl.lit(sex, SEX))
         if rows.is_empty():
             request.warn(f"is named for {'men' if sex == 'M' else 'women'}, but has no rates for them")
+    if request.files.holds == "survival":
+        _check_limits(rows, request.is_scale, request.keep_all)
+        # Rounded, 1 − 0.99947 is the very float 0.00053.
+        rows = rows.with_columns(
+            (1 - pl.col("rate")).round(15).alias("rate"), pl.format("{}, of survival", UNIT).alias(UNIT)
+        )
+    check_quantity(rows, request)
     born = rows.filter(pl.col("rate").is_not_null())["birth_year"].drop_nulls().sort()
     if len(born):
         request.warn(

@@ -15,7 +15,7 @@ from suffisa.schemas.rate_tables.layouts.axes import AGE_LINES, YEAR_LINES
 from suffisa.schemas.rate_tables.layouts.units import shifted
 from suffisa.schemas.rate_tables.layouts.vocabulary import UNIT_NAMES, years_in
 from suffisa.schemas.rate_tables.request import COLUMN, UNIT, Request, long_rows
-from suffisa.schemas.rate_tables.survivors import IS_OPEN, from_survivors
+from suffisa.schemas.rate_tables.survivors import from_survivors
 from suffisa.schemas.reading.files import InputFile
 
 MOST_BYTES = 1 << 24
@@ -49,13 +49,14 @@ def read_xtbml(request: Request) -> pl.DataFrame:
     rows = pl.DataFrame(list(_cells(part, request)), _SCHEMA, orient="row").with_row_index(ROW, 1)
     labels = {FILE: request.file.name, COLUMN: "Y", UNIT: UNIT_NAMES[request.unit or 0]}
     rows = long_rows(rows.with_columns(pl.lit(text).alias(name) for name, text in labels.items()))
-    is_survivors = content in _MORTALITY and _is_falling(rows)
+    holds = request.files.holds
+    is_survivors = holds == "survivors" if holds else content in _MORTALITY and _is_falling(rows)
     title = root.findtext("ContentClassification/TableName") or ""
     if part[0].axes == _BY_YEAR and _are_birth_years(title, is_survivors, request):
         rows = rows.with_columns(birth_year="year", year=None)
     if is_survivors:
         request.misread("it took the survivors for rates")
-        return long_rows(from_survivors(rows.with_columns(pl.lit(False).alias(IS_OPEN)), request))
+        return from_survivors(rows, request)
     return long_rows(rows.with_columns(shifted(rows["rate"], request.unit)) if request.unit else rows)
 
 

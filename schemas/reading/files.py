@@ -54,6 +54,8 @@ class Locator:
     stamps: dict[Path, tuple[int, int]] = field(default_factory=dict)
     handed_in: Path | None = None
     """The file behind FRAME."""
+    is_stored: bool = False
+    """Whether these are an earlier run's files, of which a newer check only warns."""
 
     def one(self, reference: str) -> InputFile:
         files = self.many(reference)

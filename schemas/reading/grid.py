@@ -1,7 +1,12 @@
 """A small file as the cells that it shows, for a publisher's layout that no single header row describes."""
 
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 
 import polars as pl
 
@@ -9,11 +14,14 @@ from suffisa.schemas.cells.columns import Layout
 from suffisa.schemas.cells.parsing import as_text, is_scalar
 from suffisa.schemas.faults import ROW, FaultLog, did_you_mean, refusal
 from suffisa.schemas.reading.files import InputFile
+from suffisa.schemas.reading.formats.markup import Package
 from suffisa.schemas.reading.formats.workbook import per_cent_cells, worksheet_records
-from suffisa.schemas.reading.reader import MOST_BYTES, read_sheet, read_whole
+from suffisa.schemas.reading.reader import MOST_BYTES, MOST_ROWS, read_sheet, read_whole
 from suffisa.schemas.reading.sheet import Sheet, is_parquet, is_workbook, sheet_of_records
 from suffisa.schemas.reading.text import Record, decode, small_records
 from suffisa.schemas.rules import Rule
+
+_CHUNK = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -67,6 +75,34 @@ def read_grids(file: InputFile) -> list[Grid]:
         return [Grid(file, _tidy(records), title) for title, records in sheets.items()]
     delimiter, records = small_records(decode(content, file.name), file.name)
     return [Grid(file, _tidy(records), delimiter=delimiter)]
+
+
+def check_row_limit(file: InputFile) -> None:
+    """Counts the rows that hold something, and keeps none. Parquet states their number, and its reader checks that."""
+    if is_parquet(file):
+        return
+    counts = _workbook_rows(file) if is_workbook(file) else _text_rows(file)
+    if any(rows > 1 + MOST_ROWS for rows in accumulate(counts)):
+        raise refusal(file.name, f"has more than the limit of {MOST_ROWS:,} rows; keep only those that are needed")
+
+
+def _text_rows(file: InputFile) -> Iterator[int]:
+    if file.path.stat().st_size <= MOST_BYTES:  # A larger file is refused for its size.
+        with file.path.open("rb") as stream:
+            while chunk := stream.read(_CHUNK) + stream.readline(_CHUNK):
+                yield len(re.findall(rb"\w[^\r\n]*", chunk))
+
+
+def _workbook_rows(file: InputFile) -> Iterator[int]:
+    """Of each sheet that would be read. If the workbook is damaged, its reader says so."""
+    with suppress(Exception), zipfile.ZipFile(file.path) as archive:
+        for title, part in Package(file.name, archive).parts.items():
+            if file.sheet is None or file.sheet.casefold() == str(title).casefold():
+                with archive.open(part) as stream:
+                    rest = b""
+                    while chunk := stream.read(_CHUNK):
+                        *rows, rest = (rest[-_CHUNK:] + chunk).split(b"row>")
+                        yield sum(b"v>" in row or b"is>" in row for row in rows)
 
 
 def parquet_grid(file: InputFile) -> Grid:

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from typing import BinaryIO
@@ -27,6 +28,11 @@ _MARKS = (
 def decode(content: bytes, name: str) -> str:
     """A small file's text."""
     return content.decode(encoding_of(io.BytesIO(content), name))
+
+
+def unaccented(text: str) -> str:
+    """In small letters and without accents, to look for words in it."""
+    return "".join(c for c in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(c))
 
 
 def encoding_of(stream: BinaryIO, name: str) -> str:

@@ -55,6 +55,7 @@ class TableFiles(Section):
     where: dict[str, Text] = {}
     years: Annotated[Literal["calendar", "birth"], LOWER_CASE] | None = None
     ages: Annotated[Literal["attained", "entry"], LOWER_CASE] | None = None
+    holds: Annotated[Literal["rates", "survival", "survivors"], LOWER_CASE] | None = None
     per_mille: bool = False
     per_cent: bool = False
 

@@ -1,7 +1,7 @@
 """Find the blocks of a file: rows of figures, with their header rows and titles above and their notes below."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 
 from suffisa.schemas.cells.columns import plain
@@ -67,12 +67,35 @@ class FileColumn:
 
 
 @dataclass(frozen=True)
+class Moved:
+    """Rows that stand further right in the file, put under the columns that they continue."""
+
+    rows: list[Record]
+    sources: Mapping[int, int]
+    """For each column's number, that of the column in which its cells stand."""
+
+
+@dataclass(frozen=True)
 class Block:
     grid: Grid
     titles: tuple[str, ...]
     header: tuple[list[str], ...]
     rows: list[Record]
     notes: tuple[str, ...] = ()
+    earlier_titles: tuple[str, ...] = ()
+    """Those of the table's first page."""
+    beside: tuple[Moved, ...] = ()
+    sources: Mapping[int, int] = field(default_factory=dict)
+    """As in `Moved`."""
+
+    @property
+    def with_those_beside(self) -> list["Block"]:
+        return [self, *(replace(self, rows=moved.rows, sources=moved.sources, beside=()) for moved in self.beside)]
+
+    @property
+    def own_titles(self) -> tuple[str, ...]:
+        """The nearest first."""
+        return (*reversed(self.titles), self.grid.title or "")
 
     @property
     def file(self) -> str:
@@ -85,11 +108,11 @@ class Block:
     @property
     def texts(self) -> tuple[str, ...]:
         """All that is said of the block as a whole, the nearest first."""
-        return (*reversed(self.titles), self.grid.title or "", *self.notes)
+        return (*self.own_titles, *self.earlier_titles, *self.notes)
 
     @property
     def sex(self) -> str | None:
-        return next(filter(None, map(sex_in_title, (*reversed(self.titles), self.grid.title or ""))), None)
+        return next(filter(None, map(sex_in_title, (*self.own_titles, *self.earlier_titles))), None)
 
     @property
     def width(self) -> int:

@@ -11,6 +11,7 @@ from suffisa.schemas.faults import InputError
 from suffisa.schemas.rate_tables.layouts.blocks import FileColumn
 from suffisa.schemas.rate_tables.layouts.roles import Roles, toml_name
 from suffisa.schemas.rate_tables.layouts.vocabulary import ULTIMATE, UNISEX, meaning, words
+from suffisa.schemas.rate_tables.quantities import RATES_OF_USE, Quantity, quantity_named
 
 SEX_OF_NAME: dict[str, str | None] = {"men": "M", "women": "F", "rate": None}
 _CENTRAL_RATES = re.compile(r"(?i)death rates \((period|cohort)")
@@ -48,12 +49,25 @@ def rate_columns(roles: Roles) -> Table:
         return _with_other_sex(roles, by_sex[0], candidates)
     if tables:
         raise _several(roles, f"holds {len(tables)} tables", tables)
-    unknown = [[Rates(column, None)] for column in roles.others if column.holds_numbers and not column.said.role]
-    raise _several(roles, "needs either the column rate, or the columns men and women", unknown)
+    raise _no_rates(roles)
+
+
+def _no_rates(roles: Roles) -> InputError:
+    """Offers the columns that may hold rates, and says what the others hold."""
+    named = {column: quantity_named(column.heading) for column in roles.others if column.holds_numbers}
+    other = {c: quantity for c, quantity in named.items() if quantity and quantity not in RATES_OF_USE.values()}
+    unknown = [[Rates(column, None)] for column in named if not column.said.role and column not in other]
+    cause = "needs either the column rate, or the columns men and women"
+    cause += "".join(f"; column {column} holds {quantity.value}" for column, quantity in list(other.items())[:4])
+    if Quantity.SURVIVAL in other.values():
+        return roles.unsettled(cause, ['holds = "survival"'])
+    return _several(roles, cause, unknown)
 
 
 def _candidates(roles: Roles) -> Table:
     """Columns whose headings speak of rates, or name only a sex, a year or a duration."""
+    if stated := _stated(roles):
+        return stated
     wanted = ("rate", "improvement") if roles.request.is_scale else ("rate",)
     found = []
     for column in roles.others:
@@ -65,6 +79,14 @@ def _candidates(roles: Roles) -> Table:
         if column.usual_name in SEX_OF_NAME or (is_worded and column.holds_numbers):
             found.append(column)
     return _sexed(found, "qx", "qy")
+
+
+def _stated(roles: Roles) -> Table:
+    """Those whose headings name what the closing says that the table holds."""
+    if roles.request.files.holds == "survival":
+        found = [c for c in roles.others if c.holds_numbers and quantity_named(c.heading) == Quantity.SURVIVAL]
+        return _sexed(found, "px", "py")
+    return _survivors(roles) if roles.request.files.holds == "survivors" else []
 
 
 def _survivors(roles: Roles) -> Table:
@@ -80,6 +102,7 @@ def _sexed(columns: Sequence[FileColumn], of_men: str, of_women: str) -> Table:
     found = []
     for column in columns:
         sex = SEX_OF_NAME.get(column.usual_name or "") or column.said.sex
+        sex = sex or ("F" if of_women in words(column.heading) else None)
         is_men = has_y and not sex and of_men in words(column.heading)
         found.append(Rates(column, "M" if is_men else None if sex == UNISEX else sex))
     return found

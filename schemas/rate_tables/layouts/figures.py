@@ -12,14 +12,14 @@ from suffisa.schemas.rate_tables.layouts.column_choice import rate_columns, roug
 from suffisa.schemas.rate_tables.layouts.roles import Roles
 from suffisa.schemas.rate_tables.layouts.row_choice import check_one_table, check_widths, chosen_rows
 from suffisa.schemas.rate_tables.layouts.units import check_one_unit, heading_unit, in_fractions, unit_of_rates
-from suffisa.schemas.rate_tables.layouts.vocabulary import UNIT_NAMES, age_in, is_open_age, meaning, sex_in_cell
-from suffisa.schemas.rate_tables.request import COLUMN, UNIT, Request, long_rows
-from suffisa.schemas.rate_tables.survivors import IS_OPEN, from_survivors
-
-_NAMED = 8
+from suffisa.schemas.rate_tables.layouts.vocabulary import UNIT_NAMES, age_in, is_open_age, meaning, sex_in_cell, words
+from suffisa.schemas.rate_tables.quantities import quantity_named
+from suffisa.schemas.rate_tables.request import COLUMN, IS_OPEN, NAMED, UNIT, Request, long_rows
+from suffisa.schemas.rate_tables.survivors import SURVIVORS
 
 
 def block_rows(block: Block, request: Request) -> pl.DataFrame:
+    """Survivors stay as they are, since the next age may stand in another block."""
     log = FaultLog(request.keep_all)
     check_widths(block, log)
     log.refuse_if_any()
@@ -31,19 +31,18 @@ def block_rows(block: Block, request: Request) -> pl.DataFrame:
     by_birth = are_birth_years(roles, series)
     kinds = _kinds(roles, series)
     typed = _typed(roles, kinds)
-    of_survivors = {_is_survivors(roles.block, each.rates) for each in series}
-    if len(of_survivors) > 1:
-        raise roles.unsettled("some of the columns to be read hold survivors, and others rates", [])
     rows = pl.concat(_series_rows(roles, each, typed) for each in series)
-    _warn_of_unread(roles, series, list(kinds))
+    _note_columns(roles, series, list(kinds))
     if by_birth:
         rows = rows.with_columns(birth_year=pl.coalesce("birth_year", "year"), year=None)
-    return long_rows(from_survivors(rows, request) if any(of_survivors) else rows)
+    return long_rows(rows)
 
 
-def _is_survivors(block: Block, column: FileColumn) -> bool:
-    """By its heading; or by the title, if its figures fall."""
-    if column.said.role or not any(meaning(text).role == "survivors" for text in block.texts):
+def _is_survivors(roles: Roles, column: FileColumn) -> bool:
+    """By the closing or by its heading; or by the title, if its figures fall."""
+    if holds := roles.request.files.holds:
+        return holds == "survivors"
+    if column.said.role or not any(meaning(text).role == "survivors" for text in roles.block.texts):
         return column.said.role == "survivors"
     figures = [figure for cell in column.filled if (figure := rough_number(cell))]
     return len(figures) > 1 and figures[0] == max(figures) > figures[-1] and figures[0] >= 1
@@ -53,7 +52,7 @@ def _kinds(roles: Roles, series: Sequence[Series]) -> dict[FileColumn, Kind]:
     kinds: dict[FileColumn, Kind] = {column: "sex" if key == "sex" else "whole" for key, column in roles.keys.items()}
     for each in series:
         # Among thousands, the comma of 1,234 need not be a decimal mark.
-        has_thousands = _is_survivors(roles.block, each.rates) or (heading_unit(each.rates) or 0) > 3
+        has_thousands = _is_survivors(roles, each.rates) or (heading_unit(each.rates) or 0) > 3
         kinds |= {each.ages: "whole", each.rates: "amount" if has_thousands else "rate"}
         kinds |= dict.fromkeys(each.trends, "rate")
     return kinds
@@ -81,12 +80,14 @@ def _plain_cells(roles: Roles, column: FileColumn, kind: Kind) -> list[str]:
 
 def _series_rows(roles: Roles, series: Series, typed: dict[FileColumn, pl.Series]) -> pl.DataFrame:
     block, request = roles.block, roles.request
-    unit = 0 if _is_survivors(block, series.rates) else unit_of_rates(block, series.rates, series.ages, request)
+    is_survivors = _is_survivors(roles, series.rates)
+    unit = 0 if is_survivors else unit_of_rates(block, series.rates, series.ages, request)
     signs = {cell[-1] for cell in series.rates.filled} & {"%", "‰"}
     columns: dict[str, pl.Expr | pl.Series] = {
         FILE: pl.lit(block.file),
         COLUMN: pl.lit(series.rates.heading or str(series.rates.number)),
-        UNIT: pl.lit(UNIT_NAMES[3 if "‰" in signs else 2 if signs else unit]),
+        UNIT: pl.lit(SURVIVORS if is_survivors else UNIT_NAMES[3 if "‰" in signs else 2 if signs else unit]),
+        NAMED: pl.lit(_named_quantity(block, series.rates), pl.String),
         IS_OPEN: pl.Series(map(is_open_age, series.ages.cells), dtype=pl.Boolean),
         "sex": pl.lit(series.sex, SEX),
         "year": pl.lit(series.year, pl.Int32),
@@ -113,18 +114,19 @@ def _trend(roles: Roles, series: Series, typed: dict[FileColumn, pl.Series]) -> 
     return pl.coalesce(*trends, pl.lit(None, pl.Float64))
 
 
-def _warn_of_unread(roles: Roles, series: Sequence[Series], read: Sequence[FileColumn]) -> None:
+def _named_quantity(block: Block, column: FileColumn) -> str | None:
+    """By its heading; or by a title, if the heading has no word for a quantity."""
+    texts = [column.heading, *column.labels]
+    if not column.said.role or column.usual_name in ("rate", "men", "women"):
+        texts += [] if {"qx", "qy"} & {*words(column.heading)} else [*block.own_titles, *block.earlier_titles]
+    found = next(filter(None, map(quantity_named, texts)), None)
+    return found.name if found else None
+
+
+def _note_columns(roles: Roles, series: Sequence[Series], read: Sequence[FileColumn]) -> None:
     """A copy of a column that was read, such as a second column of the same ages, leaves nothing out."""
     unread = [c for c in roles.free if c.holds_numbers and all(c.cells != other.cells for other in read)]
     unread += [c for c in roles.others if c.holds_numbers and c not in (*read, *unread) and c.said.role != "age"]
-    if unread:
-        roles.request.warn(
-            f"the rates are read from {_listed([each.rates for each in series])}, and not from {_listed(unread)}; "
-            "pick others with `columns`, or list these under own_columns"
-        )
-
-
-def _listed(columns: Sequence[FileColumn]) -> str:
-    names = [repr(column.heading) if column.heading else f"column {column.number}" for column in columns]
-    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-    return ", ".join(names[:_NAMED]) + more
+    rates = [each.rates for each in series]
+    headings = ({column.number: column.heading for column in columns} for columns in (rates, read, unread))
+    roles.request.reading.columns.note(roles.request.file, roles.block.grid.title, *headings)

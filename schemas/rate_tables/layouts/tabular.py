@@ -9,20 +9,40 @@ from suffisa.schemas.cells.columns import SEX
 from suffisa.schemas.faults import did_you_mean, refusal
 from suffisa.schemas.rate_tables.layouts.blocks import AGES, Block, find_blocks, has_fraction
 from suffisa.schemas.rate_tables.layouts.figures import block_rows
+from suffisa.schemas.rate_tables.layouts.printed import all_ages, unfolded, with_next_pages
 from suffisa.schemas.rate_tables.layouts.roles import NAMES, headed
-from suffisa.schemas.rate_tables.layouts.vocabulary import age_in, meaning, sex_in_cell
-from suffisa.schemas.rate_tables.request import Request
-from suffisa.schemas.reading.grid import parquet_grid, read_grids
+from suffisa.schemas.rate_tables.layouts.vocabulary import meaning, sex_in_cell
+from suffisa.schemas.rate_tables.request import UNIT, Request
+from suffisa.schemas.rate_tables.survivors import SURVIVORS, from_survivors
+from suffisa.schemas.reading.grid import check_row_limit, parquet_grid, read_grids
 
 _PEOPLE = {"M": "men", "F": "women"}
 
 
 def read_tabular(request: Request) -> pl.DataFrame:
-    blocks = _blocks(request)
+    rows = _rows_of_blocks([each for block in _chosen_blocks(request) for each in block.with_those_beside], request)
+    is_survivors = pl.col(UNIT) == SURVIVORS
+    if rows.select((is_survivors.n_unique().over("sex") > 1).any()).item():
+        raise request.refusal("some of the columns to be read hold survivors, and others rates")
+    survivors = rows.filter(is_survivors)
+    return pl.concat([rows.filter(~is_survivors), from_survivors(survivors, request)]) if survivors.height else rows
+
+
+def _chosen_blocks(request: Request) -> list[Block]:
+    pages = with_next_pages([unfolded(block, request) for block in _blocks(request)])
     if request.part is not None:
-        blocks = [blocks[request.pick([block.name for block in blocks])]]
-    elif len(blocks) > 1:
-        blocks = _belonging_together(blocks, request)
+        picked = pages[request.pick([own[0].name for own in pages])]
+        chosen = [page for page in picked if page.grid is picked[0].grid]
+        if len(chosen) > 1:
+            request.misread("it read only the first page of the table")
+        return chosen
+    blocks: list[Block] = []
+    while len(blocks) < len(pages):
+        blocks += pages[len(blocks)]
+    return _belonging_together(blocks, request) if len(blocks) > 1 else blocks
+
+
+def _rows_of_blocks(blocks: list[Block], request: Request) -> pl.DataFrame:
     if len({_sex(block) for block in blocks}) > 1:
         request.misread("it read only one of the two sexes' blocks")
         sex = pl.col("sex")
@@ -41,6 +61,8 @@ def _blocks(request: Request) -> list[Block]:
     for name in request.columns:
         if name not in NAMES:
             raise refusal(file.name, f"its `columns` name {name}, which no table has{did_you_mean(name, NAMES)}")
+    if not request.reading.locator.is_stored:
+        check_row_limit(file)
     grids = read_grids(file) or [parquet_grid(file)]
     age_names = [name for role in AGES for name in request.columns.get(role, ())]
     blocks = [block for grid in grids for block in find_blocks(grid, age_names)]
@@ -81,11 +103,11 @@ def _may_be_rival(other: Block, table: Block) -> bool:
 
 
 def _goes_on(blocks: Sequence[Block]) -> bool:
-    def ages(block: Block) -> list[int | None]:
-        return [age_in(cell) for column in block.columns if column.said.role in AGES for cell in column.filled]
-
     return all(
-        one.header == other.header and _sex(one) == _sex(other) and ages(one) and not {*ages(one)} & {*ages(other)}
+        one.header == other.header
+        and _sex(one) == _sex(other)
+        and all_ages(one)
+        and not all_ages(one) & all_ages(other)
         for one, other in pairwise(blocks)
     )
 

@@ -71,9 +71,9 @@ def in_fractions(values: pl.Series, block: Block, column: FileColumn, unit: int,
     """A cell with a sign, or with Excel's per cent format, is a fraction already."""
     if not unit:
         return values
-    formatted = block.grid.percent_cells
+    formatted, source = block.grid.percent_cells, block.sources.get(column.number, column.number)
     is_fraction = pl.Series(
-        cell.endswith(("%", "‰")) or (number, column.number) in formatted
+        cell.endswith(("%", "‰")) or (number, source) in formatted
         for cell, (number, _) in zip(column.cells, block.rows, strict=True)
     )
     if request.unit and is_fraction.any():

@@ -1,11 +1,11 @@
 """What the headings, titles and cells of a published table mean."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
 from suffisa.schemas.cells.columns import plain
+from suffisa.schemas.reading.text import unaccented
 
 ULTIMATE = 999
 """The duration of a column that follows the select period, however long that is."""
@@ -141,8 +141,7 @@ def words(text: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text[:300])
     for pattern in _UNITS.values():
         spaced = re.sub(pattern, lambda unit: f" {''.join(re.findall('q[xy]?', unit[0]))}", spaced, flags=re.I)
-    letters = "".join(c for c in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(c))
-    joined = re.sub(r"\b([qldempatf])[\s(]+([xy])\b", r"\1\2", letters)
+    joined = re.sub(r"\b([qldempatf])[\s(]+([xy])\b", r"\1\2", unaccented(spaced))
     return [part for word in re.findall(r"[^\W\d]+|\d+", joined) for part in _parted(word)]
 
 

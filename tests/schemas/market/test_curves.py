@@ -92,7 +92,7 @@ def test_the_flag_that_a_refusal_names_settles_it(tmp_path, text, found):
         ("term,rate|1,0.01|2,0,015", "row 3: 2,0,015"),
         ('term,rate|1,0.01|"2,0.01|3,0.01', "quote"),
         ("term,rate|1,0.01|12M,0.01", "stands twice"),
-        ("term,discount factor|1,0.01|2,0.01", "does not show which"),
+        ("term,shock|1,0.01|2,0.01", "does not show which"),
         ("term CHF EUR|1 0.01 0.02|2 0.02", "does not have the 3 cells"),
         ("in %|in bp|term,rate|1,1|2,2", "whether the unit is bp or percent"),
     ],
@@ -175,3 +175,30 @@ def test_the_relief_reads_each_file_in_its_own_way(tmp_path):
         command += advice(refused(*command))
     relief = float(re.search(r'"relief": ([\d.]+)', invoke(*command).stdout)[1])
     assert relief == pytest.approx(1000 * math.exp(-0.02) - 1000 / 1.03**2)
+
+
+def test_a_date_with_a_two_digit_year(tmp_path):
+    july, june = (
+        "".join(f"|{day};{n};{rate}" for n, rate in enumerate(rates, 1))
+        for day, rates in (("31.07.23", [0.02] * 3), ("30.06.25", RATES))
+    )
+    wanted = ("--date", "2025-06-30")
+    for text in (f"date;maturity;rate{july}", "Stand 31.07.23|term;rate|1;0.02", "term;31.07.23|1;0.02|2;0.02"):
+        assert "has the curve of 2023-07-31, and not" in refused("curve", written(tmp_path, text), *FIT, *wanted)
+    file = written(tmp_path, f"date;maturity;rate{july}{june}")
+    assert read(file, *wanted) == pytest.approx(RATES)
+    assert "has curves of 2023-07-31, 2025-06-30; to pick one" in refused("curve", file, *FIT)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("31.06.2025;1;0.01|30.06.2025;2;0.01", "date is not a date that exists"),
+        ("06/07/2025;1;0.01|07/08/2025;1;0.02", "day first or month first; write it as 2025-12-31"),
+        ("30.06.2025;1;0.01|31.07.2025;1;0.02|31.O7.2025;2;0.02", "row 4, column date: 31.O7.2025"),
+        ("31.07.2025;1;0.01|;2;0.02", "has the curve of 2025-07-31"),
+    ],
+)
+def test_no_unreadable_date_passes_for_the_one_that_is_asked_for(tmp_path, rows, cause):
+    file = written(tmp_path, f"date;maturity;rate|{rows}")
+    assert cause in refused("curve", file, *FIT, "--date", "2025-06-30")

@@ -6,8 +6,8 @@ import tomllib
 import openpyxl
 import pytest
 
-from suffisa.schemas.faults import InputError
-from suffisa.schemas.rate_tables.rate_table import load_table
+from suffisa.schemas.faults import FaultLog, InputError
+from suffisa.schemas.rate_tables.rate_table import load_tables
 from suffisa.schemas.reading.files import Locator
 from suffisa.schemas.settings.closing import Closing
 
@@ -36,13 +36,25 @@ def as_workbook(path, **sheets):
 
 
 class Read:
-    def __init__(self, folder, text=None, file="t.csv", own=(), **keys):
+    def __init__(self, folder, text=None, file="t.csv", own=(), use=None, **keys):
         if text is not None:
             (folder / file).write_text(text, "utf-8")
         source = keys if "men" in keys else {"file": file, **keys}
-        closing = Closing(valuation_date="2025-12-31", policies="p", tables={"t": source}, own_columns=own)
-        locator = Locator(folder)
-        self.table = load_table("t", closing, locator)
+        tariffs, bases = (
+            {"a": {"product": "term", "business": "individual", "basis": "b"}},
+            {"b": {use: "t"} if use else {}},
+        )
+        closing = Closing(
+            valuation_date="2025-12-31",
+            policies="p",
+            tables={"t": source},
+            own_columns=own,
+            tariffs=tariffs,
+            bases=bases,
+        )
+        locator, log = Locator(folder), FaultLog()
+        self.table = load_tables(closing, locator, log).get("t")
+        log.refuse_if_any()
         self.warnings = " ".join(text for _, text in locator.warnings())
         self.misread = " ".join(text for _, text in locator.misread_before())
 
