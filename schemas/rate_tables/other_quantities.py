@@ -33,7 +33,7 @@ def check_quantity(rows: pl.DataFrame, request: Request) -> None:
     if request.is_scale or request.files.holds == "rates":
         return
     for own in rows.drop_nulls(["age", "rate"]).partition_by("sex", maintain_order=True):
-        for use in request.uses or [None]:
+        for use in request.uses or (None,):
             _check(_one_course(own), use, request)
 
 
@@ -79,9 +79,8 @@ def _named(name: str | None, figures: Floats, use: str | None) -> Quantity | Non
     if quantity in (Quantity.DEATHS, Quantity.FORCE) and figures.max() > 10 and figures[-1] == figures.max():
         return None  # These are rates in per mille, and the check of their range says so.
     if quantity in RATES_OF_USE.values():
-        if figures.max() > 1:
-            return None
-        return quantity if use in ("mortality", *RATES_OF_USE) and quantity != RATES_OF_USE.get(use) else None
+        is_misplaced = use in ("mortality", *RATES_OF_USE) and quantity != RATES_OF_USE.get(use)
+        return quantity if is_misplaced and figures.max() <= 1 else None
     return quantity
 
 
@@ -112,7 +111,7 @@ def _tell(cause: str, quantity: Quantity, is_sure: bool, figures: Floats, reques
     elif quantity in _HOLDS:
         lines = [f'holds = "{_HOLDS[quantity]}"']
     else:
-        cause, lines = f"{cause}; give the yearly probabilities", []
+        cause, lines = cause + "; give the yearly probabilities" * (quantity not in RATES_OF_USE.values()), []
     if figures.max() > 1:
         raise request.refusal(cause, lines)
     (request.object if is_sure else request.doubt)(f"{cause}. {_IF_RATES}", lines)

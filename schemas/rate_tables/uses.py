@@ -6,7 +6,6 @@ from suffisa.schemas.settings.closing import Closing
 from suffisa.schemas.settings.tariffs import TABLE_KEYS
 
 _USES = {
-    "table": "mortality",
     "mortality": "mortality",
     "capital_mortality": "mortality",
     "annuity_mortality": "mortality",
@@ -16,6 +15,11 @@ _USES = {
     "married": "married",
 }
 """By the key that names the table, or by the margin of its transition."""
+_TARIFF_TABLES = {
+    **dict.fromkeys(("disability_annuity", "credit_waiver"), "disability_exit"),
+    **dict.fromkeys(("group_death", "group_disability"), "scale of premiums"),
+}
+"""The products whose tariff's `table` is something else than their mortality."""
 
 
 def uses_of(name: str, closing: Closing) -> list[str]:
@@ -30,7 +34,8 @@ def _named_tables(closing: Closing) -> Iterator[tuple[str, str | None]]:
     for tariff in closing.tariffs.values():
         basis = closing.bases.get(tariff.basis)
         for owner, key in (key.split(".") for key in TABLE_KEYS):
-            yield key, getattr(tariff if owner == "tariff" else basis, key, None)
+            kind = _TARIFF_TABLES.get(tariff.product, "mortality") if key == "table" else key
+            yield kind, getattr(tariff if owner == "tariff" else basis, key, None)
         for transition in tariff.transitions:
             yield transition.margin, transition.table
             if basis and (second_order := basis.transitions.get(transition.name)):

@@ -70,6 +70,14 @@ def test_a_column_that_no_table_reads_is_named_once(tmp_path):
     assert warning.startswith("the rates are read from 'qx', 'ix', and not from 'kx';")
 
 
+@pytest.mark.parametrize("product", ["disability_annuity", "credit_waiver"])
+def test_the_table_of_a_claims_tariff_may_fall_with_age(tmp_path, product):
+    exits = [{"age": age, "rate": 0.6 - 0.005 * age} for age in range(111)]
+    document = simple_closing(product, tariff={"business": "group"}, basis={"mortality": None, "disability_exit": "q"})
+    write_closing(tmp_path, document, [cover()], {"q": exits})
+    assert not load_catalogue(*locate_closing(tmp_path)).inputs.locator.warnings()
+
+
 @pytest.mark.parametrize("command", [("table",), ("curve", *FIT), ("tariff", "max-rate")])
 def test_too_many_rows_are_refused_before_they_are_read(tmp_path, monkeypatch, command):
     for module in (grid, reader):
