@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 from suffisa.schemas.cells.columns import plain
 from suffisa.schemas.rate_tables.layouts.blocks import AGES, Block, FileColumn, Moved
@@ -108,7 +109,13 @@ def _panels(block: Block, request: Request) -> list[_Panel]:
     used = [column for column in block.columns if column.labels or column.filled]
     if len(ages) < 2:
         return []
-    starts = [used.index(column) - used.index(ages[0]) for column in ages]
+    places = [used.index(column) for column in ages]
+    # A panel starts with those columns before its ages, such as the sex, that the next has there too.
+    before = zip(reversed(used[: places[0]]), reversed(used[: places[1]]), strict=False)
+    lead = len(list(takewhile(lambda pair: pair[0].labels[-1:] == pair[1].labels[-1:], before)))
+    starts = [place - lead for place in places]
+    while len(used) - starts[-1] > starts[-1] - starts[-2] and not used[-1].holds_numbers:
+        used.pop()  # Remarks at the right edge belong to no panel.
     return [_Panel(age, used[start:end]) for age, start, end in zip(ages, starts, [*starts[1:], None], strict=True)]
 
 
@@ -148,7 +155,8 @@ def _is_picked_apart(block: Block, chains: list[list[_Panel]], later: list[FileC
 
 def _sources(chains: list[list[_Panel]], turn: int) -> dict[int, int]:
     pairs = (zip(chain[0].columns, chain[turn].columns, strict=True) for chain in chains if len(chain) > turn)
-    return {first.number: later.number for columns in pairs for first, later in columns}
+    of_all_panels = {number: number for number in range(1, chains[0][0].columns[0].number)}
+    return of_all_panels | {first.number: later.number for columns in pairs for first, later in columns}
 
 
 def _rows(block: Block, sources: dict[int, int]) -> Moved:

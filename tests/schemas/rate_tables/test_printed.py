@@ -21,6 +21,10 @@ BESIDE = "x0;m0;w0;x3;m3;w3|x1;m1;w1;x4;m4;w4|x2;m2;w2"
 LAYOUTS = {
     "no gap": f"age;men;women;age;men;women|{BESIDE}",
     "numbered headings": f"age;qx;qy;age.1;qx.1;qy.1|{BESIDE}",
+    "columns of all blocks": "Jahr;x;qx;qy;x;qx;qy;Note|2020;x0;m0;w0;x3;m3;w3;a|2020;x1;m1;w1;x4;m4;w4;"
+    "|2020;x2;m2;w2;;;;",
+    "long": "sex;age;qx;sex;age;qx|M;x0;m0;M;x3;m3|M;x1;m1;M;x4;m4|M;x2;m2;;;"
+    "|F;x0;w0;F;x3;w3|F;x1;w1;F;x4;w4|F;x2;w2;;;",
     "a remark above": f"Alter 40-42;;;Fortsetzung;;|Alter;Männer;Frauen;Alter;Männer;Frauen|{BESIDE}",
     "three, with gaps": "in ‰|x;qx;qy;;x;qx;qy;;x;qx;qy|x0;M0;W0;;x2;M2;W2;;x4;M4;W4|x1;M1;W1;;x3;M3;W3;;;;",
     "sexes above": "Hommes;;;;Femmes;;;|âge;qx;âge;qx;âge;qx;âge;qx|x0;m0;x3;m3;x0;w0;x3;w3|x1;m1;x4;m4;x1;w1;x4;w4"
