@@ -20,7 +20,7 @@ from suffisa.schemas.market.asset_classes import WITH_INTEREST
 from suffisa.schemas.market.curves import Quotes, read_month_ends
 from suffisa.schemas.market.holdings import read_holdings
 from suffisa.schemas.overrides import FLAG, Override, with_overrides
-from suffisa.schemas.rate_tables.rate_table import RateTable, load_table
+from suffisa.schemas.rate_tables.rate_table import RateTable, load_tables
 from suffisa.schemas.reading.files import FRAME, InputFile, Locator
 from suffisa.schemas.reading.toml_file import as_model, read_toml
 from suffisa.schemas.settings.closing import Closing
@@ -84,18 +84,17 @@ def load_inputs(
 
     If the closing is refused, `look_further` may add what else it lacks.
     """
-    file, log, tables, given = locator.one(toml), FaultLog(keep_all), {}, {}
+    file, log, given = locator.one(toml), FaultLog(keep_all), {}
+    locator.is_stored = frozen is not None
     corrections = all_corrections() if corrections is None else corrections
-    lists = SmallLists(locator, file.name, keep_all, frozen is not None, corrections)
+    lists = SmallLists(locator, file.name, keep_all, corrections)
     closing, tariff_table = _with_tariff_table(file, overrides, lists, log)
     for objection in (*_missing_sections(closing), *check(closing)):
         tariff_table.log_objection(objection, file.name, log)
     with log.collecting():
         parameters = _parameters(closing.parameters, locator, file.name, frozen)
         holdings, curves = _assets(closing, parameters, lists)
-    for name in closing.tables:
-        with log.collecting():
-            tables[name] = load_table(name, closing, locator, keep_all)
+    tables = load_tables(closing, locator, log)
     for name in closing.given:
         with log.collecting():
             given[name] = read_given(lists, name, closing)
@@ -113,7 +112,7 @@ def load_inputs(
         holdings,
         curves,
         tariff_table.places,
-        lists.is_stored,
+        locator.is_stored,
         corrections,
         given,
         overrides,
@@ -200,7 +199,7 @@ def read_again(inputs: Inputs) -> Inputs:
 
 
 def _lists_of(inputs: Inputs) -> SmallLists:
-    return SmallLists(inputs.locator, inputs.file.name, False, inputs.is_stored, inputs.corrections)
+    return SmallLists(inputs.locator, inputs.file.name, False, inputs.corrections)
 
 
 def _assets(

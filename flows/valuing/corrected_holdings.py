@@ -8,14 +8,14 @@ from suffisa.flows.portfolio.row_checks import Checked
 from suffisa.flows.runtime.workers import Mapper
 from suffisa.flows.valuing.returns import economy_of, pool_returns
 from suffisa.schemas.faults import InputError
-from suffisa.schemas.inputs import with_parameters
+from suffisa.schemas.inputs import read_again
 from suffisa.schemas.market.holdings import HOLDING_TERMS
 from suffisa.schemas.settings.closing import Returns
 
 
-def with_holdings_read_again(catalogue: Catalogue) -> Catalogue:
+def with_lists_read_again(catalogue: Catalogue) -> Catalogue:
     """Its corrections decide which of their columns are read."""
-    return replace(catalogue, inputs=with_parameters(catalogue.inputs, catalogue.inputs.parameters))
+    return replace(catalogue, inputs=read_again(catalogue.inputs))
 
 
 def holdings_change(catalogue: Catalogue) -> bool:
@@ -24,7 +24,7 @@ def holdings_change(catalogue: Catalogue) -> bool:
     if HOLDING_TERMS in inputs.corrections:
         return False
     try:
-        corrected = with_holdings_read_again(catalogue.with_corrections(inputs.corrections | {HOLDING_TERMS}))
+        corrected = with_lists_read_again(catalogue.with_corrections(inputs.corrections | {HOLDING_TERMS}))
     except InputError:
         return True
     return any(not own.equals(corrected.inputs.holdings[pool]) for pool, own in inputs.holdings.items())
@@ -37,7 +37,7 @@ def corrected_returns(
     if HOLDING_TERMS not in corrected.inputs.corrections or not holdings_change(stored):
         return None
     try:
-        corrected = with_holdings_read_again(corrected)
+        corrected = with_lists_read_again(corrected)
         return pool_returns(corrected, economy_of(corrected.inputs), batches, each).vectors
     except InputError:
         return None

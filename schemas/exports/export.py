@@ -186,7 +186,7 @@ class Export:
         return names | {feed.column for feed in self.layout.feeds if feed.column and headers & set(feed.headers)}
 
     def unfound(self, sheets: Sequence[Sheet]) -> Iterator[tuple[str, bool]]:
-        """A header that no file has is a slip, and what it feeds would give way to its default. True if it is a fault."""
+        """A header that no file has is a slip, and what it feeds would give way to its default. True for a fault."""
         headers, feeds = [heading.name for sheet in sheets for heading in sheet.headings], self.layout.feeds
         lacking = [feed for feed in feeds if not any(sheet.fed.keys() & feed.headers for sheet in sheets)]
         partly_found = {feed.key for feed in feeds if feed not in lacking}

@@ -26,7 +26,6 @@ class SmallLists:
     locator: Locator
     closing_file: str
     keep_all: bool = False
-    is_stored: bool = False
     corrections: Corrections = field(default_factory=all_corrections)
     findings: dict[str, FaultLog] = field(default_factory=dict)
     trails: dict[str, list[Line]] = field(default_factory=dict)
@@ -41,7 +40,7 @@ class SmallLists:
     ) -> pl.DataFrame | None:
         """Our columns with FILE and ROW, and null where a cell is unreadable; None if there are no rows."""
         self.findings[key], self.trails[key], frames = FaultLog(keep_all=True), [], list[pl.DataFrame]()
-        usual = replace(usual, only_warns=self.is_stored)
+        usual = replace(usual, only_warns=self.locator.is_stored)
         for number, entry in enumerate(entries, 1):
             place = f"{key}, item {number}." if len(entries) > 1 else f"{key}."
             export = Export(kind, entry, usual, closing.exchange_rates, place, self.corrections)

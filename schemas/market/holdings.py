@@ -94,7 +94,7 @@ def read_holdings(lists: SmallLists, pool: str, closing: Closing, parameters: Pa
     log.refuse_if_any()
     if rows is None:
         raise refusal(files_of(entries), f"has no holdings with a book value for the pool {pool}")
-    return settled(rows, pool, closing, parameters, keep_all=lists.keep_all, is_stored=lists.is_stored)
+    return settled(rows, pool, closing, parameters, keep_all=lists.keep_all, is_stored=lists.locator.is_stored)
 
 
 def settled(

@@ -156,7 +156,7 @@ def _newer_checks(cover: pl.DataFrame, run: StoredRun) -> list[str]:
 def _rows_of(
     policy_id: str, catalogue: Catalogue, work: Path
 ) -> tuple[pl.DataFrame, dict[tuple[str, int], list[tuple[str, list[int]]]]]:
-    """A policy's covers, which may stand anywhere in the portfolio; and by file and row, what was looked up for them."""
+    """A policy's covers, which may stand anywhere in the portfolio; and what was looked up for each row."""
     portfolio, rows, related = open_portfolio(catalogue, work, FaultLog(), keeps_places=True), [], {}
     way, reading = way_in(catalogue), portfolio.reading
     for mapped in (mapped for sheet in portfolio.sheets for mapped in way.batches(sheet, reading)):

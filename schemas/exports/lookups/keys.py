@@ -25,7 +25,7 @@ def may_hold_numbers(sheet: Sheet, fields: Sequence[str | None]) -> bool:
 
 
 def keys_of(sheet: Sheet, raw: pl.DataFrame, fields: Sequence[str | None], with_numbers: bool) -> pl.DataFrame:
-    """KEY, and `with_numbers` also BARE. They are null where every part is empty, or is a header that the file lacks."""
+    """KEY, and `with_numbers` also BARE. They are null where every part is empty, or lacking in the file."""
     written, bare = [], []
     for field in fields:
         is_there = field is not None and is_scalar(raw.schema[field])

@@ -117,8 +117,8 @@ def _matched(sheets: list[JoinedSheet], layout: Layout) -> list[JoinedSheet]:
     log = FaultLog()
     sheets = [sheet.under(sheet.headings, layout, log) for sheet in sheets]
     for sheet in sheets:
-        for field in (*sheet.ours.values(), *sheet.fed.values()):
-            _refuse_if_twice(sheet, field, log)
+        for used in (*sheet.ours.values(), *sheet.fed.values()):
+            _refuse_if_twice(sheet, used, log)
     log.refuse_if_any()
     return sheets
 

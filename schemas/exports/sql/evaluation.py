@@ -93,7 +93,7 @@ class Evaluation:
             return self._condition(node, rows)
         return self._call(self._with_dates(node, wanted), rows, role)
 
-    def _as(self, node: Node, kind: Type, rows: pl.Series, role: Role = Role()) -> pl.Series:  # noqa: B008
+    def _as(self, node: Node, kind: Type, rows: pl.Series, role: Role = Role()) -> pl.Series:
         is_converted = self._type(node) not in (None, kind)
         values = self._value(node, kind, rows, Role() if is_converted else role)
         if values.dtype == DTYPES[kind]:
