@@ -21,6 +21,8 @@ class StoredFile(BaseModel):
     """Below data/."""
     partition: tuple[tuple[str, str], ...] = ()
     sheet: str | None = None
+    commit: "StoredFile | None" = None
+    """The entry of a Delta table's log that gave the partition."""
 
 
 class Index(BaseModel):
@@ -31,18 +33,20 @@ class Index(BaseModel):
 
     @property
     def stored(self) -> dict[str, str]:
-        return {file.name: file.stored for files in self.references.values() for file in files}
+        every = (each for files in self.references.values() for file in files for each in (file, file.commit) if each)
+        return {file.name: file.stored for file in every}
 
 
 def index_of(closing: InputFile, locator: Locator) -> Index:
     stored = _stored_names([file.name for file in locator.files()])
-    references = {
-        _key(reference): [
-            StoredFile(name=file.name, stored=stored[file.name], partition=file.partition, sheet=file.sheet)
-            for file in files
-        ]
-        for reference, files in locator.found.items()
-    }
+
+    def entry(file: InputFile) -> StoredFile:
+        commit = entry(file.commit) if file.commit else None
+        return StoredFile(
+            name=file.name, stored=stored[file.name], partition=file.partition, sheet=file.sheet, commit=commit
+        )
+
+    references = {_key(reference): list(map(entry, files)) for reference, files in locator.found.items()}
     return Index(closing=closing.name, references=references)
 
 
@@ -58,9 +62,11 @@ class FrozenLocator(Locator):
     def _search(self, reference: str) -> list[InputFile]:
         if not self.exists(reference):
             raise refusal(reference, "is not in the archive")
-        return [
-            InputFile(f.name, self.folder / f.stored, f.partition, f.sheet) for f in self.references[_key(reference)]
-        ]
+        return list(map(self._unpacked, self.references[_key(reference)]))
+
+    def _unpacked(self, file: StoredFile) -> InputFile:
+        commit = self._unpacked(file.commit) if file.commit else None
+        return InputFile(file.name, self.folder / file.stored, file.partition, file.sheet, commit=commit)
 
 
 def _key(reference: str) -> str:

@@ -9,6 +9,13 @@ from suffisa.parameters.corrections import corrections
 from suffisa.schemas.inputs import Inputs
 from suffisa.schemas.reading.files import path_from, sha256
 
+READING = 2
+"""How a run reads its files. From 2 on it heeds a workbook's merges and currency formats, and a Delta table's log."""
+
+
+def is_of_earlier_reading(manifest: dict[str, Any]) -> bool:
+    return "reading" not in manifest
+
 
 def run_fingerprint(folder: Path, inputs: Inputs, hashes: dict[Path, str]) -> str:
     return fingerprint(*_hashes_by_name(folder, inputs, hashes))
@@ -28,6 +35,7 @@ def write_manifest(
         "overrides": list(map(str, inputs.overrides)),
         "parameter_set": {"name": inputs.parameters.name, "uses_examples": bool(inputs.parameters.examples)},
         "corrections": [correction.name for correction in corrections() if correction.name in inputs.corrections],
+        "reading": READING,
         "versions": versions(),
         **control,
         "timings": {step: round(seconds, 3) for step, seconds in timings.items()},

@@ -15,6 +15,7 @@ from suffisa.engine.projection.valuation import Valuation
 from suffisa.flows.portfolio.load import load_catalogue
 from suffisa.flows.store import bag
 from suffisa.flows.store.index import FORMAT, INDEX, PARAMETERS, RESULTS, FrozenLocator, Index
+from suffisa.flows.store.manifest import is_of_earlier_reading
 from suffisa.flows.store.run_folder import HANDED_IN, MANIFEST, fingerprint, read_json, read_manifest, scan_table
 from suffisa.parameters.corrections import all_corrections
 from suffisa.parameters.loader import frozen_set
@@ -59,15 +60,15 @@ class Archive:
     fingerprint: str | None = None
 
     def load(self) -> StoredRun:
-        index = _read_index(self.data)
+        index, manifest = _read_index(self.data), read_manifest(self.data / RESULTS)
         parameters = frozen_set(read_json(self.data / PARAMETERS))
         catalogue = load_catalogue(
-            FrozenLocator(self.data, references=index.references),
+            FrozenLocator(self.data, is_of_earlier_run=is_of_earlier_reading(manifest), references=index.references),
             index.closing,
             parameters,
             overrides=overrides_of(self.data / RESULTS),
         )
-        return _stored(self.data / RESULTS, read_manifest(self.data / RESULTS), catalogue)
+        return _stored(self.data / RESULTS, manifest, catalogue)
 
 
 @contextmanager
@@ -89,6 +90,7 @@ def from_folder(run: Path, closing: Path | None = None) -> StoredRun:
         if not closing.is_file():
             raise refusal(str(run), f"its closing is no longer at {manifest.get('closing')}; name it with --closing")
     locator, name = locate_closing(closing)
+    locator.is_of_earlier_run = is_of_earlier_reading(manifest)
     files = {name: digest for name, digest in manifest["inputs"].items() if not name.startswith(("soa:", FRAME))}
     locator.handed_in = run.resolve() / HANDED_IN if FRAME in manifest["inputs"] else None
     _refuse(str(locator.folder), bag.changes(files, _hashes(locator.folder, files)), " since the run")

@@ -3,6 +3,7 @@
 import polars as pl
 
 from suffisa.schemas.cells.columns import Kind
+from suffisa.schemas.cells.units import ANY_CURRENCY
 
 _SPACED = r"^\d{1,3}(['’‘ʼ´`\s]\d{3})+([.,]\d*)?$"
 _POINTS_GROUP = r"^[1-9]\d{0,2}((\.\d{3})+,\d*|(\.\d{3}){2,})$"
@@ -14,6 +15,25 @@ _MAY_SHOW_A_COMMA = r",|\.\d{3}\."
 _FIRST_CELLS = 200
 _NEGATIVE = r"^-|-$|^\(.*\)$"
 
+_SIGNS = {
+    "CHF": r"Franken|francs?|S?Frs?\.?",
+    "EUR": "€|Euros?",
+    "USD": r"(?:US)?\$",
+    "GBP": "£",
+    "JPY": "¥",
+    "CNY": "¥",
+}
+_SIGNS |= {"AUD": r"(?:AU?)?\$", "CAD": r"(?:CA?)?\$", "HKD": r"(?:HK)?\$", "NZD": r"(?:NZ)?\$", "SGD": r"S?\$"}
+_SIGNS |= dict.fromkeys(("DKK", "NOK", "SEK"), r"kr\.?") | {"CZK": "Kč", "HUF": "Ft", "PLN": "zł", "ZAR": "R"}
+
+TIMES_TEN_TO = "×10^"
+"""116×10^3 is what a workbook shows as 116 TCHF."""
+OWN_UNIT = "[%‰×]"
+"""A cell with one of these takes no further unit from its header or title."""
+OTHER_CURRENCY = (
+    "shows another currency than its row's; give each row its currency in a column, and the closing [exchange_rates], "
+    "or correct the cell or its number format"
+)
 AMBIGUOUS = 'could hold a decimal mark or a thousands mark; set decimal_mark = "." or "," under [files]'
 
 
@@ -74,13 +94,18 @@ def _with_apostrophes(cells: pl.Series) -> pl.Series:
 
 def currency_sign(currency: str) -> str:
     """The pattern of a currency's code or sign beside an amount."""
-    signs = {"CHF": r"|S?Fr\.?", "EUR": "|€", "USD": r"|\$", "GBP": "|£"}.get(currency, "")
-    return rf"(?i)\s*({pl.escape_regex(currency)}{signs})\s*"
+    signs = [_SIGNS[currency]] if currency in _SIGNS else []
+    return rf"(?i)\s*({'|'.join([*signs, pl.escape_regex(currency)])})\s*"
+
+
+def in_other_currency(cells: pl.Series, currency: str) -> pl.Series:
+    return cells.str.contains(r"\d") & cells.str.replace(currency_sign(currency), " ").str.contains(ANY_CURRENCY)
 
 
 def _read(cells: pl.Series, kind: Kind, decimal_mark: str | None, currency: str) -> pl.DataFrame:
     text, exponent = pl.col("text"), pl.col("exponent")
     frame = pl.LazyFrame({"text": cells}).select(text.str.replace_all("[−–—]", "-"), exponent=pl.lit(""))
+    frame = frame.with_columns(text.str.replace(TIMES_TEN_TO, "e", literal=True))
     if kind == "rate":
         unit = text.str.extract(r"([%‰])\)?$").replace_strict({"%": "e-2", "‰": "e-3"}, default="")
         frame = frame.select(text.str.replace(r"\s*[%‰](\)?)$", "$1"), exponent=unit)

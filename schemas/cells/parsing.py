@@ -11,6 +11,7 @@ import polars as pl
 
 from suffisa.schemas.cells import dates, numbers
 from suffisa.schemas.cells.columns import NUMERIC, SEX, Column, Layout, plain
+from suffisa.schemas.cells.merged import unmerged
 from suffisa.schemas.cells.units import shifted
 
 EMPTY = ["", "NULL", "null", "Null", "(null)", "<null>", "<NULL>", "[NULL]", "\\N", "NA", "<NA>", "NaT", "None", "."]
@@ -48,6 +49,12 @@ class Parsed:
 
 def parse(cells: pl.Series, column: Column, style: Style, layout: Layout) -> Parsed:
     """Read `cells` as `column`. Typed cells of the right kind are never turned into text."""
+    cells, merged_amounts = unmerged(cells, column.kind == "amount")
+    parsed = _parse(cells, column, style, layout)
+    return Parsed(parsed.values, parsed.faults | merged_amounts)
+
+
+def _parse(cells: pl.Series, column: Column, style: Style, layout: Layout) -> Parsed:
     codes = layout.values.get(column.name)
     if cells.null_count() == len(cells):
         return Parsed(pl.repeat(None, len(cells), dtype=column.dtype, eager=True))
@@ -150,12 +157,13 @@ def _from_text(text: pl.Series, column: Column, style: Style, layout: Layout) ->
         return _text_dates(text, column, style, layout)
     values, ambiguous = numbers.parse_numbers(text, column.kind, style.decimal_mark, layout.currency)
     if style.exponent:
-        values = values.zip_with(text.str.contains("[%‰]").fill_null(False), shifted(values, style.exponent))
+        values = values.zip_with(text.str.contains(numbers.OWN_UNIT).fill_null(False), shifted(values, style.exponent))
     parsed = checked_numbers(values, column)
-    parsed.faults |= {
-        "is not a number": values.is_null() & text.is_not_null() & ~ambiguous,
-        numbers.AMBIGUOUS: ambiguous,
-    }
+    unread = values.is_null() & text.is_not_null() & ~ambiguous
+    if column.kind == "amount" and unread.any():
+        parsed.faults[numbers.OTHER_CURRENCY] = unread & numbers.in_other_currency(text, layout.currency)
+        unread &= ~parsed.faults[numbers.OTHER_CURRENCY]
+    parsed.faults |= {"is not a number": unread, numbers.AMBIGUOUS: ambiguous}
     return parsed
 
 

@@ -14,6 +14,15 @@ class Unit(NamedTuple):
 
 _CODES = "CHF|EUR|USD|GBP"
 _MONEY = rf"(?:{_CODES}|S?Fr\.?|Franken|francs?|euros?|€|\$|£)"
+_FURTHER_CODES = (
+    "AED|AUD|BGN|BRL|CAD|CNH|CNY|CZK|DEM|DKK|FRF|HKD|HUF|ILS|INR|ISK|JPY|KRW|MXN|NOK|NZD|PLN|RON|RUB|SAR|SEK|SGD|THB|"
+    "TRY|TWD|ZAR"
+)
+ANY_CURRENCY = (
+    rf"(?i)(?:^|[^a-z])(?:[TKM]|Mio)?(?P<code>{_CODES}|{_FURTHER_CODES}|S?Frs?|Franken|francs?|euros?|kr|zł|Kč|Ft)"
+    r"(?:[^a-z]|$)|(?P<sign>(?-i:US|[ACS]|AU|CA|HK|NZ|R)?\$|[£¥₠-⃀])"
+)
+"""The pattern of a code or a sign, for Python and for polars."""
 _THOUSAND = r"1[ '’.,]?000"
 _START, _END = r"(?:(?<![^\W_])|(?-i:(?<=[a-z])(?=[A-Z])))", r"(?![^\W_])"
 _IN = r"(?:(?:in|en|x)[ _]*|(?<=[(\[]) ?)"

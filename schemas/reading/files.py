@@ -7,19 +7,17 @@ import importlib.util
 import ntpath
 import os
 import posixpath
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath, PureWindowsPath
-from urllib.parse import unquote
 
 from suffisa.schemas.faults import InputError, did_you_mean, refusal
-from suffisa.schemas.reading.lakes import DELTA_LOG, refuse_tables_with_a_log
+from suffisa.schemas.reading.lakes import DELTA_LOG, Logged, Partition, logged_files, partition_of
 
 FRAME = "frame:policies.parquet"
 """The name of a portfolio that a program has handed in. It stands in for the closing's own."""
 DATA_SUFFIXES = {".parquet", ".pq", ".parq", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm"}
 _BYSTANDERS = {".md", ".json", ".toml", ".log", ".pdf", ".html", ".crc", ".ini", ".db"}
 _WRONG_NAME = (errno.EINVAL, errno.EACCES, errno.ENOENT, errno.ENOTDIR, errno.ELOOP, errno.ENAMETOOLONG)
-_NO_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 
 
 @dataclass(frozen=True)
@@ -27,13 +25,25 @@ class InputFile:
     name: str
     """As the user knows it: relative to the closing's folder, or `soa:ID`."""
     path: Path
-    partition: tuple[tuple[str, str], ...] = ()
-    """The `column=value` folders on the way to it."""
+    partition: Partition = ()
+    """From the `column=value` folders on the way to it, or from its table's log."""
     sheet: str | None = None
     warnings: list[str] = field(default_factory=list, compare=False)
     """What its readers want the user to know. A run lists them among its findings."""
     misread_before: list[str] = field(default_factory=list, compare=False)
     """What an earlier release may have read wrongly in it. `verify` names that as the cause of a difference."""
+    commit: "InputFile | None" = field(default=None, compare=False)
+    """The entry of a Delta table's log that gives its partition, and so is an input too."""
+    is_of_earlier_run: bool = field(default=False, compare=False)
+    """Of a stored run that heeded no merges, currency formats or logs. What a new run refuses in these only warns."""
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def note_misreading(self, text: str) -> None:
+        if text not in self.misread_before:
+            self.misread_before.append(text)
 
     def read(self, limit: int) -> bytes:
         """The content of a file that must be at most `limit` bytes long."""
@@ -54,6 +64,8 @@ class Locator:
     stamps: dict[Path, tuple[int, int]] = field(default_factory=dict)
     handed_in: Path | None = None
     """The file behind FRAME."""
+    is_of_earlier_run: bool = False
+    """Its files take this over."""
 
     def one(self, reference: str) -> InputFile:
         files = self.many(reference)
@@ -65,7 +77,7 @@ class Locator:
         """The files behind a file name, a folder or a glob. `book.xlsx#Sheet` names one sheet."""
         if reference not in self.found:
             try:
-                self.found[reference] = self._search(reference)
+                files = self._search(reference)
             except (OSError, ValueError) as error:
                 # A fault of the disk or the network may pass, and is not the user's.
                 wrong_name = getattr(error, "errno", errno.EINVAL) in _WRONG_NAME
@@ -74,7 +86,8 @@ class Locator:
                 raise refusal(
                     reference, f"cannot be opened: {getattr(error, 'strerror', 'no file has such a name')}"
                 ) from error
-        for file in self.found[reference]:
+            self.found[reference] = [replace(file, is_of_earlier_run=self.is_of_earlier_run) for file in files]
+        for file in _with_commits(self.found[reference]):
             self.stamps.setdefault(file.path, _stamp(file.path))
         return self.found[reference]
 
@@ -83,7 +96,7 @@ class Locator:
 
     def files(self) -> list[InputFile]:
         """Every file found so far, once."""
-        return list({file.name: file for files in self.found.values() for file in files}.values())
+        return list({file.name: file for files in self.found.values() for file in _with_commits(files)}.values())
 
     def warnings(self) -> list[tuple[str, str]]:
         return list(
@@ -110,8 +123,7 @@ class Locator:
             written, sheet = written.rsplit("#", 1)
         target = self.folder / os.path.expanduser(written)  # noqa: PTH111
         if target.is_file():
-            refuse_tables_with_a_log(reference, [target])
-            return [InputFile(self._name(target), target, _partition(Path(written)), sheet)]
+            return [self._file(target, Path(written), sheet, logged_files(reference, [target]))]
         if target.is_dir():
             root, paths = target, self._folder_files(target)
         elif glob.has_magic(written):
@@ -124,8 +136,24 @@ class Locator:
         paths = sorted({path for path in paths if not _is_aside(path, root)})
         if not paths:
             raise refusal(reference, "holds no Parquet, CSV or xlsx file")
-        refuse_tables_with_a_log(reference, paths)
-        return [InputFile(self._name(p), p, _partition(Path(path_from(root, p))), sheet) for p in paths]
+        logged = logged_files(reference, paths)
+        return [self._file(path, Path(path_from(root, path)), sheet, logged) for path in paths]
+
+    def _file(self, path: Path, way: Path, sheet: str | None, logged: dict[Path, Logged]) -> InputFile:
+        """`way` leads to it from what the closing names. Inside a Delta table the log counts, and no folder's name."""
+        file = InputFile(self._name(path), path, partition_of(way), sheet)
+        if (entry := logged.get(Path(os.path.normpath(path)))) is None:
+            return file
+        of_log = {key.casefold() for key, _ in entry.partition}
+        outside = partition_of(Path(*way.parts[: -entry.depth], way.name))
+        partition = (*(pair for pair in outside if pair[0].casefold() not in of_log), *entry.partition)
+        if self.is_of_earlier_run:
+            if dict(partition) != dict(file.partition):
+                file.warn("the Delta table's log gives it other partition values than the run took from its folders")
+            return file
+        if not (partition or file.partition):
+            return file
+        return replace(file, partition=partition, commit=InputFile(self._name(entry.commit), entry.commit))
 
     def _folder_files(self, folder: Path) -> list[Path]:
         """A folder's data files. One of an unknown kind is refused, since it may hold policies."""
@@ -133,7 +161,7 @@ class Locator:
             Path(top, name) for top, _, names in os.walk(folder, onerror=_stop, followlinks=True) for name in names
         ]
         paths = [path for path in paths if not _is_aside(path, folder) and not _is_note(path)]
-        refuse_tables_with_a_log(self._name(folder), paths)
+        logged_files(self._name(folder), paths)  # A table's log is a truer cause than a file's unknown kind.
         for path in paths:
             if path.suffix and path.suffix.lower() not in DATA_SUFFIXES:
                 raise refusal(self._name(path), "is not Parquet, CSV or xlsx; move it out, or use a glob")
@@ -160,6 +188,10 @@ def path_from(start: PurePath, path: PurePath) -> str:
 def sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _with_commits(files: list[InputFile]) -> list[InputFile]:
+    return [*files, *(file.commit for file in files if file.commit)]
 
 
 def _stop(error: OSError) -> None:
@@ -193,11 +225,6 @@ def _is_aside(path: Path, root: Path) -> bool:
         return True
     folders = list(path.parents)[: len(parts) - 1]
     return any((f / "manifest.json").exists() and (f / "summary.json").exists() for f in folders)
-
-
-def _partition(path: Path) -> tuple[tuple[str, str], ...]:
-    pairs = [part.split("=", 1) for part in path.parent.parts if "=" in part]
-    return tuple((unquote(key), "" if value == _NO_PARTITION else unquote(value)) for key, value in pairs)
 
 
 def _soa_table(reference: str) -> InputFile:

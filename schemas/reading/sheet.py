@@ -115,6 +115,8 @@ def _start(file: InputFile) -> bytes:
             start = stream.read(8)
     except (PermissionError, FileNotFoundError) as error:
         raise refusal(file.name, f"cannot be read: {error.strerror}") from error
+    if start.startswith(b"PAR") and len(start) > 4 and all(letter >= 32 or letter in b"\t\r\n" for letter in start):
+        return b""  # A header such as PARENT_ID, and not the mark of Parquet.
     for magic, cause in _OTHER_FORMATS.items():
         if start.startswith(magic):
             raise refusal(file.name, cause)
@@ -126,7 +128,10 @@ def _of_parquet(file: InputFile, layout: Layout) -> Sheet:
     file.misread_before.extend(contents.misread_before)
     if ROW in contents.dtypes:
         raise refusal(file.name, f"has a column {ROW}, a name that is reserved")
-    names = [name for name in contents.fields if not name.startswith("__index_level_")]
+    logged = {key.casefold() for key, _ in file.partition if file.commit}  # A Delta table's log goes before its files.
+    names = [
+        name for name in contents.fields if not name.startswith("__index_level_") and name.casefold() not in logged
+    ]
     sheet, survey = _matched(file, names, names, contents.dtypes, layout)
     sheet = replace(sheet, row_groups=contents.row_groups)
     for batch in sheet.batches(fields=survey.fields) if survey.fields else ():

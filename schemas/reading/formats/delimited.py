@@ -3,20 +3,23 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import chain
 
 import polars as pl
 
 from suffisa.schemas.cells.columns import Layout
-from suffisa.schemas.faults import ROW, FaultLog, refusal
+from suffisa.schemas.faults import ROW, FaultLog, InputError, refusal
 from suffisa.schemas.reading.files import InputFile
-from suffisa.schemas.reading.records import Rectangle, Text, width_of
+from suffisa.schemas.reading.records import MOST_COLUMNS, Rectangle, Text, width_of
 from suffisa.schemas.reading.text import TITLE_ROWS, Record, cells_of, encoding_of
 
 LONGEST_LINE = 1 << 20
 _DELIMITERS = ",;\t|"
 _LETTERS_AT_ONCE = 1 << 23
+_TOP_LINES = TITLE_ROWS + 3 * MOST_COLUMNS
+"""Each cell of a header may take several lines."""
 _LONGEST_CELL = csv.field_size_limit()
 _SWALLOWS = "a quote opens a cell here that takes in the rows down to row {last}; remove the stray quotes"
 
@@ -25,8 +28,8 @@ def csv_text(file: InputFile, layout: Layout, log: FaultLog, short_rows: FaultLo
     """Rows with too few cells go to `short_rows`, once all are read."""
     with file.path.open("rb") as stream:
         encoding = encoding_of(stream, file.name)
-    top = next(_blocks(file, encoding, LONGEST_LINE), "").split("\n", 2 * TITLE_ROWS)[: 2 * TITLE_ROWS]
-    delimiter, above = _find_header(file, top[:TITLE_ROWS], layout)
+    top = next(_blocks(file, encoding, LONGEST_LINE), "").split("\n", _TOP_LINES)[:_TOP_LINES]
+    delimiter, above = _find_header(file, top, layout)
     header, header_lines = _record_at(file, top, above, 1, delimiter, is_last=True) or ([], 1)
     rectangle = Rectangle(file.name, width_of(header), log, FaultLog(short_rows.keep_all))
 
@@ -38,13 +41,12 @@ def csv_text(file: InputFile, layout: Layout, log: FaultLog, short_rows: FaultLo
 
 
 def _find_header(file: InputFile, top: list[str], layout: Layout) -> tuple[str, int]:
-    """The delimiter, and how many lines stand above the header: the first line that names most of our columns."""
+    """The delimiter, and how many lines stand above the header: the first record that names most of our columns."""
     declared = top and re.fullmatch(r'"?sep=(.)"?\W*', top[0], re.IGNORECASE)
     candidates = [
-        (layout.score(cells), -number, len(cells), delimiter)
+        (score, -number, width, delimiter)
         for delimiter in (declared[1] if declared else _DELIMITERS)
-        for number, line in enumerate(top)
-        if (cells := cells_of(line, delimiter))
+        for number, score, width in _possible_headers(file, top, delimiter, layout)
     ]
     if not candidates:
         raise refusal(file.name, "is empty")
@@ -52,20 +54,50 @@ def _find_header(file: InputFile, top: list[str], layout: Layout) -> tuple[str, 
     return delimiter, -line
 
 
+def _possible_headers(
+    file: InputFile, top: list[str], delimiter: str, layout: Layout
+) -> Iterator[tuple[int, int, int]]:
+    """The line, score and width of each. A header goes on where a quoted cell has a line break, and a title may not."""
+    number = 0
+    while number < min(len(top), TITLE_ROWS):
+        cells, lines = cells_of(top[number], delimiter), 1
+        if '"' in top[number]:
+            with suppress(InputError):
+                whole = _record_at(file, top, number, 1, delimiter, is_last=True)
+                if whole and whole[1] > 1 and len(whole[0]) > 1 and layout.score(whole[0]):
+                    cells, lines = whole
+        if cells:
+            yield number, layout.score(cells), len(cells)
+        number += lines
+
+
 def _blocks(file: InputFile, encoding: str, letters: int) -> Iterator[str]:
     """The file's text, some whole lines at a time."""
     before = 0
     with file.path.open(encoding=encoding, newline="") as stream:
         while text := stream.read(letters):
-            text += (rest := stream.readline(LONGEST_LINE))
+            text += (rest := stream.readline(LONGEST_LINE + len("\r\n")))
             text = re.sub("\r(?!\n)", "\n", text.rstrip("\x1a"))  # DOS programs end a file with Ctrl-Z.
             if "\0" in text:
                 line = before + text.count("\n", 0, text.index("\0")) + 1
                 raise refusal(file.name, "is not a text file, or is damaged", line)
+            # An earlier release held only the last line of a block to the limit.
+            start = _long_line(text, max(len(text) - len(rest), 0) if file.is_of_earlier_run else 0)
+            if start is not None:
+                line = before + text.count("\n", 0, start) + 1
+                raise refusal(file.name, f"a line is longer than {LONGEST_LINE:,} characters", line)
             before += text.count("\n")
-            if len(rest) == LONGEST_LINE:
-                raise refusal(file.name, f"a line is longer than {LONGEST_LINE:,} characters", before + 1)
             yield text
+
+
+def _long_line(text: str, start: int) -> int | None:
+    """Where the first line past the limit starts. Each step leaps to the last line break within the limit."""
+    while len(text) - start > LONGEST_LINE:
+        end = text.rfind("\n", start, start + LONGEST_LINE + 1 + (text[start + LONGEST_LINE] == "\r"))
+        if end < 0:
+            return start
+        start = end + 1
+    return None
 
 
 def _lines(text: str) -> pl.Series:
@@ -120,9 +152,13 @@ def _plain_row(delimiter: str, width: int) -> str:
 
 
 def _cells(text: str, delimiter: str, width: int, strict: bool = False) -> pl.DataFrame:
-    """If `strict`, a line may not have empty cells past the last column."""
+    """If `strict`, a line may not have empty cells past the last column.
+
+    polars takes text that starts as zlib or gzip does, as with x^, to be compressed. So an empty line goes first.
+    """
     return pl.read_csv(
-        text.encode(),
+        b"\n" + text.encode(),
+        skip_lines=1,
         has_header=False,
         separator=delimiter,
         schema={str(position): pl.String() for position in range(width)},

@@ -3,26 +3,32 @@
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache
 from xml.etree.ElementTree import Element
 
 from defusedxml import ElementTree
 
 from suffisa.schemas.cells.dates import DAY_ZERO
 from suffisa.schemas.faults import refusal
+from suffisa.schemas.reading.formats.number_formats import BUILT_IN, NumberFormat, number_format
 
 UNPACKED_LIMIT = 1 << 30
 SIDE_PART_LIMIT = 1 << 27
 """For the parts beside the sheets, such as shared strings and styles."""
 MOST_CELLS = 50_000_000
 """calamine keeps room for every cell between the first and the last."""
-_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 _VALUE = re.compile(rb"<(?:\w+:)?v(?:\s[^>]*)?>([^<]+)<")
 _REFERENCE = re.compile(rb"\sr=[\"']([A-Z]{1,3})(\d+)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
+_NO_ADDRESS = re.compile(rb"<(?:\w+:)?c(?![^>]*\sr=)[\s>/]")
+_ROW_OR_CELL = re.compile(rb"(<(?:\w+:)?(row|c))([\s/][^>]*)?>")
+_LACKS_ADDRESSES = "has formulas, errors or formats in cells that have no address; open the workbook and save it"
 
+Formats = dict[int, list[NumberFormat | None]]
+"""By column, the format of each row's cell."""
 Position = tuple[int, int]
 """Row and column, from 0."""
 
@@ -43,16 +49,17 @@ class Marks:
 
     errors: dict[Position, str] = field(default_factory=dict)
     formulas: dict[int, Formulas] = field(default_factory=dict)
-    formats: dict[Position, str] = field(default_factory=dict)
-    """Of numbers that are shown with leading zeros."""
+    negative_dates: set[Position] = field(default_factory=set)
 
 
 class Package:
     def __init__(self, name: str, archive: zipfile.ZipFile) -> None:
         self.name, self.archive = name, archive
+        self.entries = {_part_name(entry.filename): entry for entry in archive.infolist()}
         self._check_limits()
         book = self._xml("xl/workbook.xml")
-        targets = {link.get("Id"): link.get("Target", "") for link in self._xml("xl/_rels/workbook.xml.rels")}
+        links = self._xml("xl/_rels/workbook.xml.rels")
+        targets = {link.get("Id"): _part_name(link.get("Target", "")) for link in links}
         self.parts = {
             sheet.get("name"): posixpath.normpath(posixpath.join("/xl", targets[_link_of(sheet)])).lstrip("/")
             for sheet in book.iterfind(".//{*}sheet")
@@ -64,13 +71,15 @@ class Package:
     def marks(self, title: str) -> Marks:
         """Refuses a sheet that is too large to load."""
         marks, last_row, last_column = Marks(), 0, 25
-        padded = {style for style, code in self.formats.items() if re.fullmatch("00+", code)}
+        of_dates = [style for style, shown_as in self.formats.items() if shown_as.is_date]
         for xml in self._whole_rows(title):
             for position, cell in self._cells(xml, rb"t=[\"']e[\"']"):
                 marks.errors[position] = value[1].decode() if (value := _VALUE.search(cell)) else "#N/A"
             for (row, column), cell in self._cells_at(xml, _FORMULA):
                 getattr(marks.formulas.setdefault(column, Formulas()), _kind_of_result(cell)).append(row)
-            marks.formats.update(self._formatted(xml, padded))
+            if of_dates and b"v>-" in xml:
+                negative = re.compile(_with_style(of_dates) + rb"[^<>]*>(?:<[^<>]*f\b[^<>]*>[^<>]*){0,2}<(?:\w+:)?v>-")
+                marks.negative_dates.update(position for position, _ in self._cells_at(xml, negative))
             last_cell = _REFERENCE.search(xml, _start_of_cell(xml, xml.rfind(b"c>")))
             last_row = max(last_row, int(last_cell[2]) if last_cell else 0)
             wide = set(re.findall(rb"r=[\"']([A-Z]{2,3})\d+[\"'][^>]*(?<!/)>", xml))
@@ -80,48 +89,72 @@ class Package:
             raise refusal(self.name, f"{cause}, which is past the limit of {MOST_CELLS:,} cells")
         return marks
 
+    def formats_in(self, title: str, height: int, heeds: Sequence[Callable[[NumberFormat], bool]]) -> Formats:
+        """`heeds` tells for each column which formats matter to it."""
+        heeded = {
+            (column, style): shown_as
+            for style, shown_as in self.formats.items()
+            if shown_as.says_more
+            for column, matters in enumerate(heeds)
+            if matters(shown_as)
+        }
+        formats: Formats = {}
+        for (row, column), style in self._styled(title, {style for _, style in heeded}):
+            if row < height and (shown_as := heeded.get((column, style))):
+                if column not in formats:
+                    formats[column] = [None] * height
+                formats[column][row] = shown_as
+        return formats
+
     def per_cent_cells(self, title: str) -> set[Position]:
-        styles = {style for style, code in self.formats.items() if re.search(r'(?<![\\"])%(?!")', code)}
-        return {position for xml in self._whole_rows(title) if styles for position, _ in self._formatted(xml, styles)}
+        styles = {style for style, shown_as in self.formats.items() if shown_as.is_per_cent}
+        return {position for position, _ in self._styled(title, styles)}
 
     def _check_limits(self) -> None:
         parts = self.archive.infolist()
         if sum(part.file_size for part in parts) > UNPACKED_LIMIT:
             raise refusal(self.name, f"unpacks to more than the limit of {UNPACKED_LIMIT >> 20} MiB; use Parquet")
-        if sum(part.file_size for part in parts if "worksheets/" not in part.filename) > SIDE_PART_LIMIT:
+        if sum(part.file_size for part in parts if "worksheets/" not in _part_name(part.filename)) > SIDE_PART_LIMIT:
             raise refusal(self.name, f"its texts and styles pass the limit of {SIDE_PART_LIMIT >> 20} MiB")
         for part in parts:
             if part.filename.endswith((".xml", ".rels")) and b"<!ENTITY" in self.archive.open(part).read(1 << 16):
                 raise refusal(self.name, "declares XML entities, which no workbook needs")
-        names = {part.filename for part in parts}
-        if "xl/workbook.xml" not in names:
+        if "xl/workbook.xml" not in self.entries:
             kinds = {"xl/workbook.bin": "a binary workbook (xlsb)", "content.xml": "an OpenDocument file"}
-            kind = next((kind for part, kind in kinds.items() if part in names), None)
+            kind = next((kind for part, kind in kinds.items() if part in self.entries), None)
             raise refusal(self.name, f"is {kind}; save it as xlsx or CSV" if kind else "is a zip file; unpack it")
 
     def _xml(self, part: str) -> Element:
-        return ElementTree.fromstring(self.archive.read(part))
+        return ElementTree.fromstring(self.archive.read(self.entries[part]))
 
-    def _formats(self) -> dict[int, str]:
+    def _formats(self) -> dict[int, NumberFormat]:
         """The number format of each style."""
-        if "xl/styles.xml" not in self.archive.namelist():
+        if "xl/styles.xml" not in self.entries:
             return {}
         styles = self._xml("xl/styles.xml")
         own = {f.get("numFmtId"): f.get("formatCode", "") for f in styles.iterfind("{*}numFmts/{*}numFmt")}
         used = [style.get("numFmtId", "0") for style in styles.iterfind("{*}cellXfs/{*}xf")]
-        return {style: own.get(number) or _BUILT_IN_FORMATS.get(number, "") for style, number in enumerate(used)}
+        return {style: number_format(own.get(n) or BUILT_IN.get(n, "")) for style, n in enumerate(used)}
 
     def _whole_rows(self, title: str) -> Iterator[bytes]:
-        with self.archive.open(self.parts[title]) as stream:
+        entry = self.entries[self.parts[title]]
+        with self.archive.open(entry) as stream:
+            addresses = _Addresses() if _NO_ADDRESS.search(stream.read(1 << 16).rpartition(b"<")[0]) else None
+        with self.archive.open(entry) as stream:
             rest = b""
             while chunk := stream.read(1 << 22):
                 xml, end, rest = (rest + chunk).rpartition(b"row>")
-                yield xml + end
+                yield _ROW_OR_CELL.sub(addresses.added, xml + end) if addresses else xml + end
 
-    def _formatted(self, xml: bytes, styles: set[int]) -> Iterator[tuple[Position, str]]:
-        for style in styles:
-            for position, _ in self._cells(xml, rb"s=[\"']%d[\"']" % style):
-                yield position, self.formats[style]
+    def _styled(self, title: str, styles: set[int]) -> Iterator[tuple[Position, int]]:
+        """The cells of these styles that hold something. Every amount of a long list may be among them."""
+        address = rb"(?=[^>]*\sr=[\"']([A-Z]{1,3})(\d+)|)"
+        cell = rb"<(?:\w+:)?c(?=[^>]*" + _with_style(styles) + rb")" + address + rb"[^>]*(?<!/)>\s*<(?:\w+:)?[vfi]"
+        for xml in self._whole_rows(title) if styles else ():
+            for style, letters, row in re.findall(cell, xml):
+                if not row:
+                    raise refusal(self.name, _LACKS_ADDRESSES)
+                yield (int(row) - 1, _column_number(letters)), int(style)
 
     def _cells(self, xml: bytes, attribute: bytes) -> Iterator[tuple[Position, bytes]]:
         """Those with this attribute that hold something."""
@@ -134,14 +167,43 @@ class Package:
             if reference := _REFERENCE.search(cell, 0, cell.find(b">")):
                 yield (int(reference[2]) - 1, _column_number(reference[1])), cell
             else:
-                cause = "has formulas, errors or formats in cells that have no address; open the workbook and save it"
-                raise refusal(self.name, cause)
+                raise refusal(self.name, _LACKS_ADDRESSES)
+
+
+@dataclass
+class _Addresses:
+    """A writer may leave out the address of a row or a cell that follows the one before."""
+
+    row: int = 0
+    column: int = -1
+
+    def added(self, tag: re.Match[bytes]) -> bytes:
+        attributes = tag[3] or b""
+        if tag[2] == b"row":
+            number = re.search(rb"\sr=[\"'](\d+)", attributes)
+            self.row, self.column = int(number[1]) if number else self.row + 1, -1
+            return tag[0]
+        if reference := _REFERENCE.search(attributes):
+            self.column = _column_number(reference[1])
+            return tag[0]
+        self.column += 1
+        return b'%s r="%s%d"%s>' % (tag[1], column_name(self.column).encode(), self.row, attributes)
+
+
+def _part_name(written: str) -> str:
+    """Letter case does not count, and some writers on Windows put backslashes."""
+    return written.replace("\\", "/").lower()
+
+
+def _with_style(styles: Collection[int]) -> bytes:
+    return rb"\ss=[\"'](%s)[\"']" % b"|".join(b"%d" % style for style in styles)
 
 
 def column_name(column: int) -> str:
     return (column_name(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
+@cache
 def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters))) - 1
 

@@ -1,19 +1,23 @@
 """Read Parquet, with the types that warehouses write and polars does not take as they are."""
 
 import io
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from suffisa.schemas.cells.parsing import as_uuids
 from suffisa.schemas.faults import InputError, refusal
 
 _WIDEST_DECIMAL = 38
+_OFFSET = re.compile(r"Z|(?:UTC|GMT)?(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?")
 _FAILURES = (pa.ArrowException, pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError)
 
 
@@ -84,12 +88,23 @@ def _series(name: str, cells: pa.Array) -> pl.Series:
         return as_uuids(pl.Series(name, cells.storage))
     if isinstance(cells.type, pa.BaseExtensionType):
         return _series(name, cells.storage)
+    if pa.types.is_timestamp(cells.type) and (offset := _OFFSET.fullmatch(cells.type.tz or "none")):
+        return _at_an_offset(name, cells, offset["sign"] or "+", int(offset["hours"] or 0), int(offset["minutes"] or 0))
     if _is_too_wide(cells.type):
         text = pl.Series(name, cells.cast(pa.string()))
         return text.str.replace(r"^0E-\d+$", "0").str.replace(r"\.0*$|(\.\d*[1-9])0+$", "$1")
     if pa.types.is_decimal(cells.type):
         cells = cells.cast(pa.decimal128(cells.type.precision, cells.type.scale))
     return pl.Series(name, cells.cast(pa.float32()) if pa.types.is_float16(cells.type) else cells)
+
+
+def _at_an_offset(name: str, stamps: pa.Array, sign: str, hours: int, minutes: int) -> pl.Series:
+    """polars knows only zones of whole hours. Timestamps in any other, such as +05:30, come as text that names it."""
+    with suppress(pl.exceptions.ComputeError):
+        return pl.Series(name, stamps)
+    ahead = timedelta(hours=int(f"{sign}{hours}"), minutes=int(f"{sign}{minutes}"))
+    on_its_clock = pc.add(stamps.cast(pa.timestamp(stamps.type.unit)), pa.scalar(ahead, pa.duration(stamps.type.unit)))
+    return pl.Series(name, on_its_clock.cast(pa.string())) + f"{sign}{hours:02}:{minutes:02}"
 
 
 def _is_uuid(arrow_type: pa.DataType) -> bool:

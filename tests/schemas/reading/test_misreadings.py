@@ -16,6 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from suffisa.flows import InputError, check_closing, run_closing
+from suffisa.flows.standalone.init.survey import survey
 from suffisa.schemas.cells.columns import Column, Layout
 from suffisa.schemas.cells.dates import DateStyle, parse_date
 from suffisa.schemas.cells.units import money_unit, rate_unit, title_unit
@@ -71,6 +72,47 @@ def test_two_stray_quotes_take_no_rows_with_them(example, column, apart):
     assert f"takes in the rows down to row {4 + apart}" in refusal(example) and "row 4" in refusal(example)
 
 
+@pytest.mark.parametrize("start", ["x^1", "x\x01", "xÚ", "(µ/ý", "PAR1"])
+@pytest.mark.parametrize("note", ["plain", '"quoted"'])
+def test_a_first_cell_that_starts_as_compressed_data_does(tmp_path, start, note):
+    (tmp_path / "notes.csv").write_text(f"id,note,amount\n{start},{note},1\nB,x,2\n", "utf-8")
+    assert notes_in(tmp_path / "notes.csv").select("id", "amount").rows() == [(start, 1), ("B", 2)]
+
+
+@pytest.mark.parametrize("first", ["PARENT", "PAR1_CODE"])
+def test_a_first_header_that_starts_as_parquet_does(tmp_path, first):
+    (tmp_path / "notes.csv").write_text(f"{first},id,amount\np,A,1\n")
+    assert notes_in(tmp_path / "notes.csv").select("id", "amount").rows() == [("A", 1)]
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+@pytest.mark.parametrize("after", ["", "{end}", "{end}C,x,3{end}"])
+def test_a_line_at_its_limit_and_one_above(tmp_path, end, after):
+    def read(length):
+        lines = ["id,note,amount", "A,x,1", f"B,{'x' * (length - 4)},2"]
+        (tmp_path / "notes.csv").write_bytes((end.join(lines) + after.format(end=end)).encode())
+        return notes_in(tmp_path / "notes.csv")
+
+    assert read(delimited.LONGEST_LINE)["amount"][1] == 2
+    with pytest.raises(InputError, match=r"(?s)longer than 1,048,576 .*row 3"):
+        read(delimited.LONGEST_LINE + 1)
+
+
+@pytest.mark.parametrize(("delimiter", "end"), [(",", "\n"), (";", "\r\n"), ("\t", "\n"), ("|", "\r\n")])
+@pytest.mark.parametrize("at", [0, 2, 4])
+def test_a_header_with_line_breaks_in_its_cells(tmp_path, delimiter, end, at):
+    header, cells = ["Police", "Geburtsdatum", "Beginn", "Summe\nCHF"], ["A", "14.03.1971", "01.01.2020", "100"]
+    header.insert(at, "Geschlecht\n(m,w,d)")
+    cells.insert(at, "w")
+    (tmp_path / "p.csv").write_bytes(as_csv([["Bestand"], header, cells], delimiter, lineterminator=end).encode())
+    layout = Layout(
+        (Column("sex", "sex", required=True), Column("benefit", "amount", required=True)),
+        names={"sex": ["Geschlecht (m,w,d)"], "benefit": ["Summe CHF"]},
+    )
+    assert read_whole(one_file(tmp_path / "p.csv"), layout)[0].select("sex", "benefit", ROW).rows() == [("F", 100, 5)]
+    assert survey([one_file(tmp_path / "p.csv")], tmp_path).sample.columns == header
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -88,6 +130,17 @@ def test_timestamps_as_databases_write_them(text):
 def test_a_swiss_midnight_in_any_zone(example, zone):
     midnights = DATES.cast(pl.Datetime).dt.replace_time_zone("Europe/Zurich")
     assert_as_expected(run_closing(use_parquet(example, typed().with_columns(midnights.dt.convert_time_zone(zone)))))
+
+
+@pytest.mark.parametrize(
+    ("zone", "late"), [("+05:30", 15), ("-03:30", 14), ("+0545", 15), ("UTC+05:30", 15), ("Z", 14)]
+)
+def test_timestamps_at_an_offset_count_on_the_day_that_they_show(tmp_path, zone, late):
+    """20:00 UTC is past midnight in India. 23:00 UTC is a Swiss midnight, and counts on its Swiss day."""
+    in_utc = pa.array([datetime(1971, 3, 14, 20), datetime(1971, 3, 14, 23), None], pa.timestamp("ms"))
+    pq.write_table(pa.table({"born": in_utc.cast(pa.timestamp("ms", zone))}), tmp_path / "p.parquet")
+    found, _ = read_whole(one_file(tmp_path / "p.parquet"), Layout((Column("born", "date"),)))
+    assert found["born"].to_list() == [date(1971, 3, late), date(1971, 3, 15), None]
 
 
 @pytest.mark.parametrize("year", [1960, 1970])
