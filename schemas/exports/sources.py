@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from suffisa.schemas.cells.columns import NUMERIC, Column
+from suffisa.schemas.cells.numbers import OWN_UNIT
 from suffisa.schemas.cells.parsing import EMPTY, Style, as_text, checked_numbers
 from suffisa.schemas.exports.currencies import Currencies
 from suffisa.schemas.exports.export import Export
@@ -22,7 +23,6 @@ from suffisa.schemas.settings.mapping import Constant, Source
 
 Changes = Mapping[str, Mapping[str, Source | Constant]]
 """By the key of a rule or a cover, what it puts in our columns. A batch has a column of that name for its rows."""
-_HAS_A_UNIT = "[%‰]"
 
 
 class ColumnReader:
@@ -137,7 +137,7 @@ class ColumnReader:
         style = replace(style, exponent=0) if scaled else style
         refused: dict[str, pl.Series] = {}
         if cells.dtype in (pl.String, pl.Categorical) and scaled:
-            refused["has a unit of its own, and a scale on top"] = as_text(cells).str.contains(_HAS_A_UNIT)
+            refused["has a unit of its own, and a scale on top"] = as_text(cells).str.contains(OWN_UNIT)
         if column.kind == "text" and self.sheet.heading(field).in_workbook:
             cells = self.sheet.text(self.raw, field)
         if column.is_money:
@@ -233,7 +233,7 @@ class _Expression:
         """Each cell says whether it is an amount or a share. An amount counts in the row's currency."""
         reader, written = self.reader, self.reader.raw[field]
         column = replace(column, is_count=False, currency_from=self.target.currency_from)
-        if written.dtype != pl.String or not (shares := written.str.contains(_HAS_A_UNIT).fill_null(False)).any():
+        if written.dtype != pl.String or not (shares := written.str.contains("[%‰]").fill_null(False)).any():
             return reader.cells(field, label, column, rows, scaled)
         of_shares = reader.cells(field, label, replace(column, kind="rate"), rows & shares, scaled)
         return _added([reader.cells(field, label, column, rows & ~shares, scaled), of_shares])
