@@ -41,9 +41,6 @@ class Currencies:
     def home(self) -> str:
         return self.export.layout.currency
 
-    def converts(self, column: Column) -> bool:
-        return column.is_money and "currency" in column.currency_from
-
     def learn(self, cells: Cells, label: str, places: pl.DataFrame, log: FaultLog) -> Cells:
         """From the column `currency`, which is returned as codes."""
         self.of_rows = as_codes(cells.values).fill_null(self.home)
@@ -59,7 +56,7 @@ class Currencies:
 
     def converted(self, cells: Cells, column: Column) -> Cells:
         went_back, self.has_converted_back = self.has_converted_back, False
-        if self.rates is None or not self.converts(column):
+        if self.rates is None or not column.is_money:
             return cells
         amounts = cells.values * self.rates
         # There and back again leaves a trace in the last digit.

@@ -60,6 +60,12 @@ class Export:
         return self.usual.columns
 
     @cached_property
+    def converts(self) -> bool:
+        """Whether a row's `currency` is that of its amounts."""
+        has_column = any(column.name == "currency" for column in self.columns)
+        return has_column and any(column.is_money and "currency" in column.currency_from for column in self.columns)
+
+    @cached_property
     def rules(self) -> dict[str, RowRule]:
         return numbered(f"{self.key}rows", self.mapping.rows)
 

@@ -107,7 +107,7 @@ def _by_cover(
         def columns(sheet: Sheet, raw: pl.DataFrame, layout: Layout, log: FaultLog) -> pl.DataFrame:
             return ColumnReader(sheet, raw, export, acting, log).frame(layout.columns)
 
-        return typed(sheet, own, layout, log, columns)
+        return typed(sheet, own, layout, log, columns, export.kind.identifying if layout is export.layout else ())
 
     if not export.covers:
         return read(raw, None)

@@ -61,7 +61,9 @@ class SmallLists:
         for objection in (*export.objections(), *export.undecided()):
             log.add(self.closing_file, objection)
         files = locate(entry.file, entry, self.locator, log)
-        sheets = [] if log else way_in.open(files, None, reading)
+        if log:
+            return
+        sheets = way_in.open(files, None, reading)
         for sheet in sheets:
             for mapped in way_in.batches(sheet, reading):
                 if export.kind.totals and mapped.rows.height:

@@ -35,7 +35,7 @@ class ColumnReader:
     def frame(self, columns: tuple[Column, ...]) -> pl.DataFrame:
         """Every column, with FILE and ROW, as `reader.typed` gives them."""
         by_name, read = {column.name: column for column in columns}, dict[str, Cells | None]()
-        if "currency" in by_name and any(map(self.currencies.converts, self.export.columns)):
+        if self.export.converts:
             column = by_name.pop("currency")
             if cells := self._column(column, None):
                 cells = self.currencies.learn(cells, self._label(column), self._places(column), self.log)

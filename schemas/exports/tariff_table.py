@@ -21,7 +21,12 @@ from suffisa.schemas.settings.tariffs import Tariff
 NAME, NOTE = "tariff", "note"
 _NEEDED = [key for key, about in Tariff.model_fields.items() if about.is_required()]
 _LISTS = ("conversion_rates", "states", "transitions")
-TARIFFS = ListKind("the tariff table", other_columns="refused", currency_advice="give its amounts in that currency")
+TARIFFS = ListKind(
+    "the tariff table",
+    identifying=("product", "business", "basis"),
+    other_columns="refused",
+    currency_advice="give its amounts in that currency",
+)
 
 
 @dataclass

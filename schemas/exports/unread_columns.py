@@ -82,7 +82,8 @@ class Lookout:
 
     def refused(self, sheet: Sheet) -> Iterator[str]:
         """Where each column is a setting, one that is not ours would be a setting that is lost."""
-        for header in self.untouched(sheet) if self.export.kind.other_columns == "refused" else ():
+        headers = self.untouched(sheet) if self.export.kind.other_columns == "refused" else []
+        for header in (header for header in headers if plain(header) not in self.export.layout.known_names):
             hint = did_you_mean(header, [column.name for column in self.export.columns])
             advice = f"; name a column of remarks `note`, {OWN}"
             yield f"the column {header!r} is no key of a tariff{hint or advice}"
@@ -122,14 +123,14 @@ class Lookout:
                 yield f"{feed.headers[0]} {cause}; keep one"
 
     def _other_currencies(self, header: str, field: str, found: pl.Series, mapped: Mapped, log: FaultLog) -> None:
-        if field not in mapped.sheet.fed.values() and self.export.kind.identifying:
+        if field not in mapped.sheet.fed.values() and self.export.converts:
             differs = (found != "") & (found != mapped.rows["currency"].fill_null(self.export.layout.currency))
             cause = f"looks like a currency, and is not the one by which its row is converted; check that, {OWN}"
             log.add_rows(header, cause, _places(mapped, field).filter(differs))
 
     def _title_currency(self, mapped: Mapped, log: FaultLog) -> None:
-        home, columns = self.export.layout.currency, self.export.columns
-        if "currency" in mapped.rows.columns and any(c.is_money and "currency" in c.currency_from for c in columns):
+        home = self.export.layout.currency
+        if self.export.converts:
             titles = {title for heading in mapped.sheet.headings for title in heading.titles}
             says_so = any(
                 units.currencies_in(title) == {home} and re.search(r"(?i)\b(in|en)\b", title) for title in titles

@@ -84,12 +84,19 @@ def typed(
     layout: Layout,
     log: FaultLog,
     read: Callable[[Sheet, pl.DataFrame, Layout, FaultLog], pl.DataFrame] = _by_header,
+    identifying: Sequence[str] = (),
 ) -> pl.DataFrame:
-    """Every column of the layout, with FILE and ROW. An empty cell has its default; an unreadable one is null."""
+    """Every column of the layout, with FILE and ROW. An empty cell has its default; an unreadable one is null.
+
+    A row that says "Total" is refused as such if it lacks a required value, or has none of the `identifying` ones.
+    """
     raw = raw.with_columns(pl.lit(sheet.name).alias(FILE))
     found = FaultLog(log.keep_all)
     frame = read(sheet, raw, layout, found)
-    if found and (totals := _totals_rows(sheet, raw, frame, layout)).any():
+    unnamed = frame.select(
+        pl.all_horizontal(bool(identifying), *(pl.col(n).is_null() for n in identifying))
+    ).to_series()
+    if (found or unnamed.any()) and (totals := _totals_rows(sheet, raw, frame, layout, unnamed)).any():
         advice = "remove it, or exclude it under [[rows]]" if layout.is_export else "remove it"
         log.add_rows(None, f"the row looks like a totals row; {advice}", raw.filter(totals))
         found = FaultLog(log.keep_all)
@@ -163,11 +170,11 @@ def labelled_as_total(sheet: Sheet, raw: pl.DataFrame) -> pl.Series:
     return raw.with_columns(says_so.fill_null(False).alias(VALUE))[VALUE]
 
 
-def _totals_rows(sheet: Sheet, raw: pl.DataFrame, frame: pl.DataFrame, layout: Layout) -> pl.Series:
+def _totals_rows(sheet: Sheet, raw: pl.DataFrame, frame: pl.DataFrame, layout: Layout, unnamed: pl.Series) -> pl.Series:
     """Rows that lack a required value, and either say "Total" or hold nothing but amounts."""
     required = [column for column in layout.columns if column.required]
     incomplete = frame.select(pl.any_horizontal(False, *(pl.col(c.name).is_null() for c in required))).to_series()
     labels = [pl.col(c.name).is_null() for c in required if c.kind not in ("amount", "rate", "whole")]
     amounts = [pl.col(c.name).is_not_null() for c in required if c.kind == "amount"]
     bare = pl.all_horizontal(len(labels) > 2, *labels) & pl.any_horizontal(False, *amounts)
-    return (incomplete & (labelled_as_total(sheet, raw) | frame.select(bare).to_series())).fill_null(False)
+    return ((incomplete | unnamed) & (labelled_as_total(sheet, raw) | frame.select(bare).to_series())).fill_null(False)

@@ -31,11 +31,15 @@ NULL = Node("null")
 def tree_of(text: str) -> Node:
     """Raises a ValueError with the cause."""
     # It takes a fifth of a second to load, and most closings have no expression.
-    from sqlglot import Dialect, exp
+    from sqlglot import Dialect, TokenType, exp
     from sqlglot.errors import SqlglotError
 
     try:
-        parsed = [each for each in Dialect.get_or_raise("duckdb").parse_into(exp.Condition, text) if each]
+        dialect = Dialect.get_or_raise("duckdb")
+        tokens = dialect.tokenize(text)
+        for token in (token for token in tokens if token.token_type == TokenType.ALTER):
+            token.token_type = TokenType.VAR  # It is the German for age.
+        parsed = [each for each in dialect.parser().parse_into(exp.Condition, tokens, text) if each]
         if len(parsed) != 1:
             raise ValueError("is not one expression")
         tree = _node(parsed[0])

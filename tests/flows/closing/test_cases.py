@@ -12,7 +12,9 @@ from tests.support import ROOT, SCENARIOS, invoke, refusal, table_of
 
 CASES = sorted(file.parent for file in (ROOT / "tests" / "cases" / "method").glob("*/case.toml"))
 REFUSED = {"group-premium-set-below-first-age", "savings-reversion-on-one-sex-table", "spouse-age-below-zero"}
-FILE_CASES = sorted(file.parent for file in (ROOT / "tests" / "cases" / "files").glob("*/case.toml"))
+FILE_CASES = sorted(
+    file.parent for kind in ("files", "inputs") for file in (ROOT / "tests/cases" / kind).glob("*/case.toml")
+)
 FILES_REFUSED = {
     *("cover-outlasts-table", "delta-removed-file", "formula-saved-as-zero", "mixed-currencies", "sas-day-numbers"),
     *("second-sheet-dropped", "sheet-called-empty", "two-stray-quotes", "xtbml-two-parts"),
