@@ -11,10 +11,15 @@ from suffisa.schemas.market.holdings import HOLDING_TERMS
 
 
 def corrected_in_turn(
-    catalogue: Catalogue, own_columns: Collection[str] = ()
+    catalogue: Catalogue, own_columns: Collection[str] = (), *, derives_returns: bool = False
 ) -> Iterator[tuple[Correction, Catalogue]]:
-    """Each later correction of figures that can touch the closing, and the closing with it and those before it."""
+    """Each later correction of figures that can touch the closing, and the closing with it and those before it.
+
+    That of the holdings matters only to a caller that `derives_returns` anew.
+    """
     for correction in later_than(catalogue.inputs.corrections):
+        if correction.name == HOLDING_TERMS and not derives_returns:
+            continue
         if not correction.passes_over and _can_touch(correction, catalogue, own_columns):
             catalogue = catalogue.with_corrections(catalogue.inputs.corrections | {correction.name})
             yield correction, catalogue

@@ -129,7 +129,8 @@ def _new_remarks(stored: StoredRun, again: Path) -> Iterator[str]:
 def _later_corrections(stored: StoredRun, again: Path, options: Options) -> Iterator[str]:
     """Each is added to those before it, so that their effects add up."""
     before, quietly = again, replace(options, progress=Progress(), previous=None)
-    for correction, catalogue in corrected_in_turn(stored.catalogue, scan_table(again, "policies").collect_schema()):
+    columns = scan_table(again, "policies").collect_schema()
+    for correction, catalogue in corrected_in_turn(stored.catalogue, columns, derives_returns=True):
         options.progress.step(f"apply {correction.name}")
         try:
             after = close(with_holdings_read_again(catalogue), again.with_name(correction.name), quietly)

@@ -120,7 +120,7 @@ def _maturities(closing: Closing) -> Iterator[Rule]:
     yield Rule(
         "perpetual",
         "says yes, and yet the holding has a maturity, at which it is taken to end",
-        _KIND.is_in(WITH_INTEREST) & pl.col("perpetual") & (years <= MOST_YEARS),
+        _KIND.is_in(WITH_INTEREST) & pl.col("perpetual") & years.is_finite(),
         only_warns=True,
     )
     yield Rule(

@@ -31,7 +31,7 @@ COLUMNS = (
     Column("market_value", "amount"),
     Column("nominal", "amount"),
     Column("coupon", "rate"),
-    Column("maturity_date", "date", years=(0, 99)),
+    Column("maturity_date", "date", years=(0, 99), open_ended=True),
     Column("years_to_maturity", "rate"),
     Column("cash_flow", "amount"),
     Column("realised_gains", "amount", default=0.0),

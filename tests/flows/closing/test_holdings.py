@@ -71,6 +71,7 @@ def test_a_released_run_that_passed_over_a_call_still_verifies(tmp_path):
     effect = 100 / 1.04 / 1.01**9 - 100 / 1.04**10
     assert effects(done.stdout) == {"holding_terms": pytest.approx(effect, abs=0.011)}
     assert "row 3: nominal looks like an amount in the holding's currency" in done.stdout
+    assert invoke("explain", ARCHIVE, "1").exit_code == 0
     zipfile.ZipFile(ARCHIVE).extractall(tmp_path)
     closing = tmp_path / "data/closing"
     assert "say under nominal_currency" in refusal(closing)
