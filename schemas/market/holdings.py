@@ -145,13 +145,15 @@ def _classified(rows: pl.DataFrame, closing: Closing) -> pl.DataFrame:
 
 
 def _without_fillers(rows: pl.DataFrame) -> pl.DataFrame:
-    """Exports fill the cells that a holding does not use with 0. A call price may be in per cent, as prices are."""
+    """Exports fill unused cells with 0, or with the year 9999. A call price may be in per cent, as prices are."""
+    dates = pl.col("maturity_date", "call_date")
     spread, price = pl.col("floating_spread"), pl.col("call_price").replace(0, None)
     may_float = pl.col("floating").fill_null(pl.col("coupon").is_null()) & pl.col("kind").is_in(WITH_INTEREST)
     in_per_cent = (price / 100).is_between(LOWEST_CALL_PRICE, HIGHEST_CALL_PRICE)
     return rows.with_columns(
         pl.when(pl.col("kind") != "convertibles").then("cash_flow").otherwise(pl.col("cash_flow").replace(0, None)),
         pl.col("exchange_rate").replace(0, None),
+        pl.when(dates.dt.year() < date.max.year).then(dates),
         floating_spread=pl.when((spread != 0) | may_float).then(spread),
         call_price=pl.when(in_per_cent).then(price / 100).otherwise(price),
     )

@@ -156,7 +156,8 @@ def test_a_perpetual_is_never_amortised(tmp_path):
 
 def test_the_year_9999_is_no_call_and_no_end(tmp_path):
     never = bond(104, 0.04, None, maturity_date="31.12.9999", call_date="31.12.9999", perpetual="ja")
-    assert vectors(closing(tmp_path, [never]), 30)[0] == pytest.approx([4 / 104] * 30)
+    plain = bond(96, 0.02, 4, call_date="31.12.9999")
+    assert vectors(closing(tmp_path, [never, plain]))[0] == pytest.approx([(4 + 2 + 1) / 200])
 
 
 @pytest.mark.parametrize(
