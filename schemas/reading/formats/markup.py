@@ -49,7 +49,6 @@ class Marks:
 
     errors: dict[Position, str] = field(default_factory=dict)
     formulas: dict[int, Formulas] = field(default_factory=dict)
-    negative_dates: set[Position] = field(default_factory=set)
 
 
 class Package:
@@ -71,15 +70,11 @@ class Package:
     def marks(self, title: str) -> Marks:
         """Refuses a sheet that is too large to load."""
         marks, last_row, last_column = Marks(), 0, 25
-        of_dates = [style for style, shown_as in self.formats.items() if shown_as.is_date]
         for xml in self._whole_rows(title):
             for position, cell in self._cells(xml, rb"t=[\"']e[\"']"):
                 marks.errors[position] = value[1].decode() if (value := _VALUE.search(cell)) else "#N/A"
             for (row, column), cell in self._cells_at(xml, _FORMULA):
                 getattr(marks.formulas.setdefault(column, Formulas()), _kind_of_result(cell)).append(row)
-            if of_dates and b"v>-" in xml:
-                negative = re.compile(_with_style(of_dates) + rb"[^<>]*>(?:<[^<>]*f\b[^<>]*>[^<>]*){0,2}<(?:\w+:)?v>-")
-                marks.negative_dates.update(position for position, _ in self._cells_at(xml, negative))
             last_cell = _REFERENCE.search(xml, _start_of_cell(xml, xml.rfind(b"c>")))
             last_row = max(last_row, int(last_cell[2]) if last_cell else 0)
             wide = set(re.findall(rb"r=[\"']([A-Z]{2,3})\d+[\"'][^>]*(?<!/)>", xml))
@@ -109,6 +104,12 @@ class Package:
     def per_cent_cells(self, title: str) -> set[Position]:
         styles = {style for style, shown_as in self.formats.items() if shown_as.is_per_cent}
         return {position for position, _ in self._styled(title, styles)}
+
+    def negative_dates(self, title: str) -> set[Position]:
+        styles = [style for style, shown_as in self.formats.items() if shown_as.is_date]
+        formula = rb"(?:<[^<>]*f\b[^<>]*>[^<>]*){0,2}"
+        negative = re.compile(_with_style(styles) + rb"[^<>]*>" + formula + rb"<(?:\w+:)?v>-")
+        return {position for xml in self._whole_rows(title) for position, _ in self._cells_at(xml, negative)}
 
     def _check_limits(self) -> None:
         parts = self.archive.infolist()
@@ -196,7 +197,8 @@ def _part_name(written: str) -> str:
 
 
 def _with_style(styles: Collection[int]) -> bytes:
-    return rb"\ss=[\"'](%s)[\"']" % b"|".join(b"%d" % style for style in styles)
+    """It starts with a letter, since Python searches for that several times as fast as for a space."""
+    return rb"s=(?<=\ss=)[\"'](%s)[\"']" % b"|".join(b"%d" % style for style in styles)
 
 
 def column_name(column: int) -> str:

@@ -91,6 +91,8 @@ class NumberFormat:
 
     def section(self, number: float) -> Section:
         """Without conditions, the first is for numbers above 0, the second for those below, and the third for 0."""
+        if len(self.sections) == 1:
+            return self.sections[0]
         *others, last = self.sections
         for section, usual in zip(others, ((">", 0.0), ("<", 0.0)), strict=False):
             comparison, bound = section.condition or usual

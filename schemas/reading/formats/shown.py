@@ -1,14 +1,16 @@
 """Write into a worksheet's cells what their number formats show, as saving the sheet as CSV would."""
 
+import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import time
+from functools import cache
 from typing import Any
 
 from suffisa.schemas.cells.columns import Layout
 from suffisa.schemas.cells.units import money_unit, rate_unit
 from suffisa.schemas.reading.files import InputFile
-from suffisa.schemas.reading.formats.markup import Formats, Package
+from suffisa.schemas.reading.formats.markup import Formats, Package, Position
 from suffisa.schemas.reading.formats.number_formats import ColumnUnit, NumberFormat, as_shown
 from suffisa.schemas.reading.formats.worksheet import Row, Worksheet, text_of
 
@@ -64,7 +66,8 @@ class _ListColumn:
             reading = "as it shows, in the unit of its header or scale" if is_as_shown else "in full"
             self.file.warn(f"{place} hides the last {first.hidden_digits} digits; each number is read {reading}")
         if shown_as.currencies and self.file.is_of_earlier_run:
-            self.file.warn(f"{place} shows {min(shown_as.currencies)}, which a new run holds to each row's currency")
+            currency = min(shown_as.currencies)
+            self.file.warn(f"{self.name} shows {currency} by its format, which a new run holds to each row's currency")
 
 
 def list_rows(file: InputFile, package: Package, sheet: Worksheet, header: list[str], layout: Layout) -> Iterator[Row]:
@@ -76,7 +79,7 @@ def list_rows(file: InputFile, package: Package, sheet: Worksheet, header: list[
             columns[at].tell_of(shown_as)
     rows = _formatted(sheet, formats, {at: columns[at].show for at in formats})
     wanted = [at for at, name in enumerate(header) if layout.score([name]) or layout.reads(name)]
-    return rows if file.is_of_earlier_run else _with_dates_of_zero(rows, sheet, wanted)
+    return rows if file.is_of_earlier_run else _with_dates_of_zero(file, sheet.title, rows, wanted)
 
 
 def grid_rows(file: InputFile, package: Package, sheet: Worksheet) -> Iterator[Row]:
@@ -110,10 +113,16 @@ def _with_text(cell: Any, shown_as: NumberFormat) -> Any:
     return f"{cell} {shown_as.beside_text}" if is_figure and shown_as.beside_text else cell
 
 
-def _with_dates_of_zero(rows: Iterator[Row], sheet: Worksheet, columns: list[int]) -> Iterator[Row]:
+def _with_dates_of_zero(file: InputFile, title: str, rows: Iterator[Row], columns: list[int]) -> Iterator[Row]:
     """calamine gives midnight for the number 0 in a date format, and for the days before it too."""
+
+    @cache
+    def before_day_zero() -> set[Position]:
+        with zipfile.ZipFile(file.path) as archive:
+            return Package(file.name, archive).negative_dates(title)
+
     for number, cells in enumerate(rows):
         for column in columns if time in map(type, cells) else ():
-            if cells[column] == _MIDNIGHT and (number, column) not in sheet.marks.negative_dates:
+            if cells[column] == _MIDNIGHT and (number, column) not in before_day_zero():
                 cells[column] = 0.0
         yield cells

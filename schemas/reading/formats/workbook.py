@@ -36,12 +36,14 @@ def workbook_text(file: InputFile, layout: Layout, log: FaultLog) -> Text:
             file.warnings.append(cause)
         for other in (other for other in sheets if other is not sheet):
             _check_left_out(file, other, sheet.top[first:], sheet.title)
-        body = islice(sheet.with_merges(list_rows(file, package, sheet, header, layout)), first, None)
-    rows: Iterator[Row] = iter(())
-    if header:
+        rows = list_rows(file, package, sheet, header, layout)
+    if header and sheet.merges:
+        body = islice(sheet.with_merges(rows), first, None)
         rows = MergedList(file, header, layout, log).rows(sheet.top[heading.above], body)
         if header != list(map(text_of, sheet.top[heading.above].stored)):
             file.note_misreading("a header in merged cells was passed over")
+    else:
+        rows = islice(rows, first, None)
     batches = _batches(rows, first, header, layout, Rectangle(file.name, width_of(header), log))
     return Text(header, batches, heading.titles, day_zero=package.day_zero)
 

@@ -5,7 +5,6 @@ import zipfile
 from dataclasses import replace
 from datetime import date
 
-import polars as pl
 import pytest
 import xlsxwriter
 
@@ -15,6 +14,7 @@ from suffisa.schemas.faults import ROW, FaultLog
 from suffisa.schemas.reading.files import one_file
 from suffisa.schemas.reading.formats.workbook import workbook_text
 from suffisa.schemas.reading.reader import read_whole
+from tests.schemas.rate_tables.reading import MEN, WOMEN, Read
 from tests.support import cover, flat, printed, refusal, simple_closing, write_closing
 
 COLUMNS = (
@@ -92,7 +92,7 @@ ACCOUNTING = '_-* #,##0.00\\ "CHF"_-;\\-* #,##0.00\\ "CHF"_-;_-* "-"??\\ "CHF"_-
         ("amount", "[$-407]#,##0.000", 1.234, "1,234", 1.234),
         ("amount", "[$EUR] 0", 0, "EUR 0", 0),
         ("amount", '0" Stk"', 12, "12 Stk", 12),
-        ("amount", 44, 12, "the currency of whoever opens it", 12),
+        ("amount", 44, 12, "$12.00", 12),
         ("amount", '#,##0" TCHF"', 116, "116 TCHF", 116_000),
         ("amount", '#,##0," TCHF"', 116_400, "116 TCHF", 116_400),
         ("amount", '0.0" Mio. Fr."', 1.234, "1.2 Mio. Fr.", 1_234_000),
@@ -252,36 +252,35 @@ def test_parts_and_cells_as_other_writers_name_them(tmp_path, rewrite):
     assert read_whole(one_file(path), LIST)[0]["rate"].to_list() == [0.5, 0.025]
 
 
-def table_of(tmp_path, rows, merges=()):
-    return printed("table", book(tmp_path / "table.xlsx", rows, merges))
+def rates_of(tmp_path, rows, merges=()):
+    book(tmp_path / "t.xlsx", rows, merges)
+    return Read(tmp_path, file="t.xlsx").rates()
 
 
 @pytest.mark.parametrize("heading", ["qx", "qx in ‰"])
 @pytest.mark.parametrize(("code", "times"), [("0.00‰", 1000), ('0.000"%"', 100), ('0.000%" p.a."', 1)])
 def test_a_rate_table_in_formats(tmp_path, heading, code, times):
-    rates = [0.002, 0.004, 0.008]
-    rows = [["Alter", heading], *([60 + n, (round(rate * times, 9), code)] for n, rate in enumerate(rates))]
-    assert table_of(tmp_path, rows)["rate"].to_list() == rates * 2
+    rows = [["Alter", heading], *([40 + n, (round(rate * times, 9), code)] for n, rate in enumerate(MEN))]
+    assert rates_of(tmp_path, rows) == [MEN, MEN]
 
 
 def test_a_rate_table_with_merged_headings_and_rates(tmp_path):
-    rows = [["Tafel"], ["Alter", "qx"], ["", "Männer", "Frauen"], [60, 0.002, 0.001], [61, "", 0.003], [62, 0.008]]
-    found = table_of(tmp_path, rows, ["A1:C1", "A2:A3", "B2:C2", "B4:B5", "B6:C6"]).sort("sex", "age")
-    assert found["rate"].to_list() == [0.001, 0.003, 0.008, 0.002, 0.002, 0.008]
+    rows = [["Tafel"], ["Alter", "qx"], ["", "Männer", "Frauen"], [40, 0.002, 0.001], [41, "", 0.003], [42, 0.008]]
+    found = rates_of(tmp_path, rows, ["A1:C1", "A2:A3", "B2:C2", "B4:B5", "B6:C6"])
+    assert found == [[0.002, 0.002, 0.008], [0.001, 0.003, 0.008]]
 
 
 def test_a_rate_table_with_a_merged_sex(tmp_path):
-    rows = [["sex", "age", "rate"], ["M", 60, 0.002], ["", 61, 0.004], ["F", 60, 0.001], ["", 61, 0.003]]
-    found = table_of(tmp_path, rows, ["A2:A3", "A4:A5"]).sort("sex", "age")
-    assert found["rate"].to_list() == [0.001, 0.003, 0.002, 0.004]
+    rows = [[sex * (n == 0), 40 + n, q] for sex, rates in (("M", MEN), ("F", WOMEN)) for n, q in enumerate(rates)]
+    assert rates_of(tmp_path, [["sex", "age", "rate"], *rows], ["A2:A4", "A5:A7"]) == [MEN, WOMEN]
 
 
 @pytest.mark.parametrize("heading", ["rate", "rate (%)"])
 @pytest.mark.parametrize(("code", "times"), [('0.00"%"', 100), ('0" bp"', 10_000), ('0.00%" p.a."', 1)])
 def test_a_curve_in_formats_with_a_merged_date(tmp_path, heading, code, times):
-    rates = {1: 0.001, 5: 0.002, 10: 0.004, 15: 0.005}
-    rows = [["", years, (round(rate * times, 9), code)] for years, rate in rates.items()]
+    rates = [0.001, 0.002, 0.004]
+    rows = [["", years, (round(rate * times, 9), code)] for years, rate in enumerate(rates, 1)]
     rows[0][0] = date(2025, 12, 31)
-    path = book(tmp_path / "curve.xlsx", [["date", "maturity", heading], *rows], ["A2:A5"])
-    found = printed("curve", path).filter(pl.nth(0).is_in(list(rates)))
-    assert found[:, 1].to_list() == pytest.approx(list(rates.values()), abs=1e-9)
+    path = book(tmp_path / "curve.xlsx", [["date", "maturity", heading], *rows], ["A2:A4"])
+    found = printed("curve", path, "--llp", 3, "--alpha", 0.1, "--ufr", 0.02)
+    assert found["rate"].to_list()[:3] == pytest.approx(rates, abs=1e-9)
