@@ -28,21 +28,29 @@ app = typer.Typer()
 
 @app.command()
 def init(
-    export: Annotated[str, typer.Argument(help="The portfolio: a CSV, xlsx or Parquet file, or a folder of them.")],
-    folder: Annotated[Path, typer.Argument(help="Where closing.toml and the tariff table go.")],
+    export: Annotated[str, typer.Argument(help="A CSV, xlsx or Parquet file, or a folder of like or related files.")],
+    folder: Annotated[
+        Path | None, typer.Argument(help="Where closing.toml and the tariff table go; by default the export's folder.")
+    ] = None,
 ) -> None:
     """Start a closing from an export: write a commented closing.toml, and a tariff table to fill in."""
     from suffisa.flows.standalone.init import start_closing
-    from suffisa.flows.standalone.init.proposal import COLUMNS, FOR_RULES
+    from suffisa.flows.standalone.init.readings import COLUMNS, FOR_RULES
+    from suffisa.schemas.faults import printable
 
     with refusals():
-        started = start_closing(export, folder)
-    ours = {name: proposal.is_sure for name, proposal in started.proposals.items() if COLUMNS[name] not in FOR_RULES}
-    print(f"Read {started.export.rows:,} rows, and wrote {' and '.join(map(str, started.files))}.")
+        draft, files = start_closing(export, folder)
+    book = draft.book
+    ours = {name: proposal.is_sure for name, proposal in draft.proposals.items() if COLUMNS[name] not in FOR_RULES}
+    print(f"Read {book.survey.rows:,} rows, and wrote {' and '.join(map(str, files))}.")
+    for role, extracts in book.roles.items():
+        print(printable(f"{role}: {', '.join(extract.name for extract in extracts)}."))
     print(f"Proposed: {', '.join(name for name in ours if ours[name]) or 'no column'}.")
     if not all(ours.values()):
         print(f"Left open, as comments: {', '.join(name for name in ours if not ours[name])}.")
-    print(f"Next, read both files. `suffisa check {folder}` lists all that is still to fill in.")
+    if points := draft.open_points:
+        print(f"Points to decide, which the last of the [[rows]] lists: {len(points)}.")
+    print(f"Next, read both files. `suffisa check {files[0].parent}` lists all that is still to fill in.")
 
 
 @app.command()

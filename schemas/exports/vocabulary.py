@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from enum import IntEnum
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from suffisa.schemas.cells.columns import plain
 
@@ -23,6 +23,7 @@ class Fit(IntEnum):
     SURE = 3
 
 
+@lru_cache(maxsize=1 << 16)
 def fit(header: str, column: str) -> Fit:
     """Our own name for a column is always sure."""
     words, entry = _words(header), _vocabulary()["columns"].get(column, {})
@@ -35,7 +36,37 @@ def fit(header: str, column: str) -> Fit:
         return Fit.LIKELY
     if _shortened(tuple(word for word in words if currency_of(word) is None)) == column:
         return Fit.LIKELY
+    bare = "".join(word for word in words if word not in _words(_vocabulary()["fillers"]))
+    if bare == _key(column) or bare in _keys(entry.get("sure", "")):
+        return Fit.LIKELY
     return Fit.STEM if has_stem(header, entry.get("stems", "")) else Fit.NONE
+
+
+def may_be_part(header: str, column: str) -> bool:
+    """As a surcharge is of the premium."""
+    is_named = has_stem(header, _vocabulary()["columns"].get(column, {}).get("parts", ""))
+    return is_named and not is_unlike(header, column)
+
+
+def is_unlike(header: str, column: str) -> bool:
+    """As a single premium is to the yearly one, or last year's reserve to this year's."""
+    is_aside = bool(set(_words(header)) & set(_words(_vocabulary()["beside_the_point"])))
+    return is_aside or has_stem(header, _vocabulary()["columns"].get(column, {}).get("unlike", ""))
+
+
+def topic_of(header: str, topics: Literal["person", "risk", "header"]) -> str | None:
+    """The first entry of that list whose stems the header has."""
+    return next((name for name, stems in _vocabulary()["topics"][topics].items() if has_stem(header, stems)), None)
+
+
+def subject_of(header: str) -> tuple[str, ...]:
+    """What a key is the key of: `vp` and `partner` for VP_PARTNER_NR, and nothing for ID."""
+    idle = _words(_vocabulary()["keys"]["words"])
+    return tuple(re.sub("(?<=.{4})(nummer|nr)$", "", word) for word in _words(header) if word not in idle)
+
+
+def is_of_a_key(header: str) -> bool:
+    return subject_of(header) != _words(header)
 
 
 @lru_cache(maxsize=1 << 12)

@@ -1,25 +1,19 @@
 """What an export holds, before anything is known of it: its headers, its codes, and a sample of its cells."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from pathlib import Path
 
 import polars as pl
 
 from suffisa.schemas.cells.columns import Column, Kind, Layout
 from suffisa.schemas.cells.dates import date_orders
 from suffisa.schemas.cells.numbers import decimal_marks
-from suffisa.schemas.cells.parsing import EMPTY, Style, as_text, is_scalar, parse
+from suffisa.schemas.cells.parsing import Style, parse
 from suffisa.schemas.exports.vocabulary import Fit, fit, known_columns
-from suffisa.schemas.faults import ROW, FaultLog, refusal
-from suffisa.schemas.reading.files import InputFile
-from suffisa.schemas.reading.reader import TOTALS
-from suffisa.schemas.reading.sheet import Sheet, open_sheet
 
-MOST_CODES = 5000
-SAMPLE_ROWS = 50_000
 READABLE = 0.9
 """Rows that are no longer in force may hold anything."""
 
@@ -28,11 +22,32 @@ class _Unknown(Layout):
     """The header is the first row with the most words, and words of the vocabulary count three times."""
 
     def score(self, cells: Sequence[object]) -> int:
-        words = {cell.strip() for cell in cells if isinstance(cell, str) and cell.strip()[:1].isalpha()}
-        return sum(1 + 2 * any(fit(word, name) >= Fit.LIKELY for name in known_columns()) for word in words)
+        texts = [cell.strip() for cell in cells if isinstance(cell, str)]
+        words = {text for text in texts if text[:1].isalpha()}
+        known = sum(any(fit(word, name) >= Fit.LIKELY for name in known_columns()) for word in words)
+        has_figures = len(texts) < len(cells) or any(re.fullmatch(r"-?\d[\d.,'’ /-]*", text) for text in texts)
+        # A cell of a code list or a long file may be a known word too, such as DK.
+        return len(words) + (2 * known if known > 1 and not has_figures else 0)
 
 
-_LAYOUT = _Unknown((), is_export=True, may_exclude=True, time_zone="UTC", two_digit_years_from=date.today().year - 99)
+LAYOUT = _Unknown((), is_export=True, may_exclude=True, time_zone="UTC", two_digit_years_from=date.today().year - 99)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a column comes from that a lookup adds."""
+
+    file: str
+    header: str
+    """With no prefix."""
+    key: tuple[str, ...]
+    """Our headers by which it is looked up."""
+    person: str | None = None
+    """Whose row it is: `insured`, `second` or `other`, if the key says so."""
+    is_shared: bool = False
+    """Whether one of its cells reaches several covers."""
+    is_kind: bool = False
+    """Whether it is one of the kinds of a long file."""
 
 
 @dataclass
@@ -41,77 +56,66 @@ class Survey:
     sample: pl.DataFrame = field(default_factory=pl.DataFrame)
     """Text, under the export's own headers."""
     codes: dict[str, Counter[str]] = field(default_factory=dict)
-    """The rows of each value, and "" for the empty ones; only for columns with at most MOST_CODES values."""
+    """The rows of each value, and "" for the empty ones; only for columns with few values."""
     footers: dict[tuple[str, str], int] = field(default_factory=dict)
     """Rows that are no covers, such as totals, by the header and the text of their first cell."""
     parted_by_commas: bool = False
-    kinds: dict[tuple[str, ...], pl.DataFrame] = field(default_factory=dict)
-    """For the headers of each kind of file, its share of the sample."""
+    kinds: list[tuple[list[str], int]] = field(default_factory=list)
+    """The headers of each kind of file, and how many of the sample's rows are its own, in order."""
+    origins: dict[str, Origin] = field(default_factory=dict)
+    legends: dict[str, dict[str, str]] = field(default_factory=dict)
+    """By header, what a code list says of each code."""
+    _read: dict[tuple[str, Kind], pl.Series] = field(default_factory=dict, init=False, repr=False)
 
     def by_kind(self) -> list["Survey"]:
-        return [replace(self, sample=sample) for sample in self.kinds.values()]
+        surveys, first = [], 0
+        for headers, rows in self.kinds:
+            surveys.append(replace(self, sample=self.sample.slice(first, rows).select(*headers, *self.origins)))
+            first += rows
+        return surveys
+
+    def spelling(self, header: str) -> str:
+        """As its own file has it."""
+        return self.origins[header].header if header in self.origins else header
+
+    def fit(self, header: str, column: str) -> Fit:
+        """A second life's row gives nothing but that life's sex and date of birth."""
+        if header in self.origins and self.origins[header].person == "second":
+            is_second = column.startswith("second_")
+            return fit(self.spelling(header), column.removeprefix("second_")) if is_second else Fit.NONE
+        return fit(self.spelling(header), column)
 
     def looks_like_dates(self, header: str) -> bool:
         """Five digits could be Excel's day number, but are far more often an amount or an id."""
         return bool((self.sample[header].str.len_bytes() > 5).any()) and self.holds(header, "date")
 
+    def looks_like_amounts(self, header: str) -> bool:
+        return self.holds(header, "amount") and self.nonzero(header).any() and not self.looks_like_dates(header)
+
     def codes_of(self, header: str) -> list[str]:
         return sorted(code for code in self.codes.get(header, ()) if code)
 
+    def meaning(self, header: str, code: str) -> str:
+        return self.legends.get(header, {}).get(code, code)
+
     def read(self, header: str, kind: Kind) -> pl.Series:
         """The sample's cells as that kind; null where they are empty or no such thing."""
-        cells = self.sample[header]
-        style = Style(min(decimal_marks(cells.drop_nulls()), default="."), min(date_orders(cells), default="dmy"))
-        if kind == "amount":
-            cells = cells.str.replace(r"^[A-Z]{3} | [A-Z]{3}$|[€$£]", "").str.strip_chars()
-        return parse(cells, Column("", kind, open_ended=True), style, _LAYOUT).values
+        if (header, kind) not in self._read:
+            cells = self.sample[header]
+            style = Style(min(decimal_marks(cells.drop_nulls()), default="."), min(date_orders(cells), default="dmy"))
+            if kind == "amount":
+                cells = cells.str.replace(r"^[A-Z]{3} | [A-Z]{3}$|[€$£]", "").str.strip_chars()
+            self._read[header, kind] = parse(cells, Column("", kind, open_ended=True), style, LAYOUT).values
+        return self._read[header, kind]
 
     def holds(self, header: str, kind: Kind) -> bool:
-        """Whether the cells are of that kind, apart from empty ones and zeros."""
-        filled = ~self.sample[header].str.contains(r"^[0.,/-]+$")
+        """Whether the cells are of that kind, apart from empty ones, zeros and the year 9999."""
+        filled = ~self.sample[header].str.contains(r"^[0.,/-]+$|^9999-?12|12.?9999")
         return bool(self.read(header, kind).filter(filled).count() >= READABLE * int(filled.sum()))
 
     def nonzero(self, header: str) -> pl.Series:
         return (self.read(header, "amount") != 0).fill_null(False)
 
-
-def survey(files: list[InputFile], work: Path) -> Survey:
-    log, sheets, found = FaultLog(), [], Survey()
-    for number, file in enumerate(files):
-        with log.collecting():
-            sheets.append(open_sheet(file, _LAYOUT, log, work / f"{number}.parquet"))
-    log.refuse_if_any()
-    if not (rows := sum(sheet.rows for sheet in sheets)):
-        raise refusal(files[0].name, "has a header but no rows")
-    samples, too_many = [], set()
-    for sheet in sheets:
-        for raw in sheet.batches():
-            text = _covers_of(sheet, raw, found)
-            found.rows += text.height
-            samples.append(text.head(max(text.height * SAMPLE_ROWS // rows, 200)))
-            for cells in (cells for cells in text if cells.name not in too_many):
-                counts = found.codes.setdefault(cells.name, Counter())
-                counts.update(dict(cells.fill_null("").alias("code").value_counts().head(MOST_CODES + 1).iter_rows()))
-                too_many |= {cells.name} if len(counts) > MOST_CODES else set()
-    found.sample = pl.concat(samples, how="diagonal")
-    for headers in dict.fromkeys(tuple(sample.columns) for sample in samples):
-        found.kinds[headers] = pl.concat(sample for sample in samples if tuple(sample.columns) == headers)
-    found.codes = {header: counts for header, counts in found.codes.items() if header not in too_many}
-    found.parted_by_commas = all(
-        sheet.delimiter == "," or sheet.parquet == file.path for sheet, file in zip(sheets, files, strict=True)
-    )
-    return found
-
-
-def _covers_of(sheet: Sheet, raw: pl.DataFrame, found: Survey) -> pl.DataFrame:
-    """A batch as text, without its footers: rows that are short, or half empty and say "Total"."""
-    text = pl.DataFrame({h: as_text(raw[field]) for h, field in sheet.others.items() if is_scalar(raw.schema[field])})
-    text = text.select(pl.all().replace(EMPTY, None))
-    sparse = text.select(pl.sum_horizontal(pl.all().is_null()) * 2 >= text.width).to_series()
-    is_footer = text.select(pl.coalesce(pl.all()).str.contains(TOTALS)).to_series().fill_null(False)
-    if sheet.short_rows is not None:
-        is_footer |= raw[ROW].is_in(sheet.short_rows[ROW].implode())
-    for row in text.filter(is_footer & sparse).iter_rows(named=True):
-        if first := next(((header, cell) for header, cell in row.items() if cell), None):
-            found.footers[first] = found.footers.get(first, 0) + 1
-    return text.filter(~(is_footer & sparse))
+    def repeats(self, headers: Sequence[str]) -> bool:
+        """Whether two of the sample's rows agree in all of these. A row with none of them does not count."""
+        return self.sample.select(headers).filter(pl.any_horizontal(pl.all().is_not_null())).is_duplicated().any()

@@ -1,0 +1,191 @@
+"""The covers with the columns that the lookups add. Only a sample is joined; keys are counted over all rows."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from itertools import combinations
+from operator import or_
+
+import polars as pl
+
+from suffisa.flows.standalone.init.extracts import Extract
+from suffisa.flows.standalone.init.keys import KeyColumn, key_columns
+from suffisa.flows.standalone.init.readings import COLUMNS
+from suffisa.flows.standalone.init.sketches import hashed
+from suffisa.flows.standalone.init.survey import Origin, Survey
+from suffisa.schemas.cells.columns import plain
+from suffisa.schemas.exports.unread_columns import MOST_CODES
+from suffisa.schemas.exports.vocabulary import fit, is_of_a_key
+
+_KEY = "\0key"
+
+
+@dataclass
+class Lookup:
+    """One entry of [[lookups]]."""
+
+    extract: Extract
+    on: dict[str, str]
+    """Our header, and theirs."""
+    prefix: str = ""
+    spread: tuple[str, str] | None = None
+    """The headers of the kinds and of their amounts."""
+    sums: list[str] = field(default_factory=list)
+    where: dict[str, str] = field(default_factory=dict)
+    unmatched: int = 0
+    """Our rows that it has no row for."""
+    person: str | None = None
+    only: list[str] | None = None
+    """If not all of its headers may be mapped, those that may."""
+    is_active: bool = True
+    """Else it is shown as a comment."""
+    doubts: list[str] = field(default_factory=list)
+
+    @property
+    def added(self) -> list[str]:
+        """The headers that it adds, with no prefix."""
+        if self.spread:
+            return self.extract.survey.codes_of(self.spread[0])
+        return [header for header in self.extract.headers if header not in self.on.values()]
+
+
+@dataclass
+class Joined:
+    covers: list[Extract]
+    survey: Survey
+    key_columns: list[KeyColumn]
+    lookups: list[Lookup] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, covers: list[Extract]) -> "Joined":
+        parts = [extract.survey for extract in covers]
+        sample = pl.concat((part.sample for part in parts), how="diagonal")
+        counted = [h for h in sample.columns if all(h in part.codes or h not in part.sample for part in parts)]
+        survey = Survey(
+            rows=sum(part.rows for part in parts),
+            sample=sample,
+            codes={h: sum((part.codes.get(h, Counter()) for part in parts), Counter[str]()) for h in counted},
+            footers=dict(sum((Counter(part.footers) for part in parts), Counter[tuple[str, str]]())),
+            parted_by_commas=all(part.parted_by_commas for part in parts),
+            kinds=[(part.sample.columns, part.sample.height) for part in parts if part.rows],
+        )
+        every = [column for extract in covers for column in key_columns(extract)]
+        merged = [
+            replace(first, sketch=reduce(or_, (column.sketch for column in every if column.header == header)))
+            for header, first in {column.header: column for column in every}.items()
+        ]
+        return cls(covers, survey, merged)
+
+    def repeats(self, headers: Sequence[str]) -> bool:
+        """Whether several covers have the same key."""
+        return self.survey.repeats(headers) or any(own.repeats(headers) for own in self._having(headers))
+
+    def main_cover(self, key: list[str]) -> dict[str, str]:
+        """The cells that just one cover of each key has, such as cover 1 and slice 0. Empty if there are none."""
+        survey = self.survey
+        own = [
+            h for h in survey.codes if h not in key and h not in survey.origins and len(survey.codes[h]) <= MOST_CODES
+        ]
+        own = [header for header in own if survey.codes_of(header) and not fit(header, "sex")]
+        numbering = [header for header in own if fit(header, "cover_id") or is_of_a_key(header)]
+        choices = [*(c for size in (1, 2, 3) for c in combinations(numbering[:6], size)), *((h,) for h in own)]
+        for headers in sorted(choices, key=lambda headers: not all(fit(header, "cover_id") for header in headers)):
+            counts = Counter(survey.sample.select(headers).drop_nulls().iter_rows())
+            for cells, _ in counts.most_common(3):
+                if self._picks_one_each(key, where := dict(zip(headers, cells, strict=True))):
+                    return where
+        return {}
+
+    def _picks_one_each(self, key: list[str], where: dict[str, str]) -> bool:
+        """A few keys may have lost their main cover. The run names those whose amounts would vanish."""
+        if hashed(self.survey.sample.filter(_matches(where)), key).is_duplicated().any():
+            return False
+        picked, every = self._keys(key, where), self._keys(key, {})
+        return picked.n_unique() == len(picked) >= 0.9 * every.n_unique()
+
+    def _having(self, headers: Sequence[str]) -> list[Extract]:
+        return [extract for extract in self.covers if set(headers) <= set(extract.headers)]
+
+    def _keys(self, headers: list[str], where: dict[str, str]) -> pl.Series:
+        """Of all rows, if these are columns of the covers' own files; else of the sample."""
+        own = self._having([*headers, *where])
+        batches = (batch for extract in own for batch in extract.batches([*headers, *where]))
+        return pl.concat(
+            [hashed(rows.filter(_matches(where)), headers) for rows in (batches if own else [self.survey.sample])]
+        )
+
+    def add(self, lookup: Lookup) -> None:
+        self.lookups.append(lookup)
+        if not lookup.is_active:
+            return
+        if not lookup.prefix and self._would_clash(lookup):
+            lookup.prefix = f"{lookup.extract.title} "
+        columns = self._columns(lookup)
+        self._count_matches(lookup)
+        is_shared = not lookup.where and self.repeats(list(lookup.on))
+        survey, source = self.survey, lookup.extract
+        added = [h for h in lookup.added if lookup.prefix + h not in survey.sample and h in (lookup.only or [h])]
+        for header in added:
+            name = lookup.prefix + header
+            origin = Origin(source.name, header, tuple(lookup.on), lookup.person, is_shared, bool(lookup.spread))
+            survey.origins[name] = origin
+            survey.sample = survey.sample.with_columns(columns[header].alias(name))
+            if header in source.survey.codes and not lookup.spread:
+                # A rare code may not be in the sample of a large portfolio, so the file's own are taken there.
+                is_whole = survey.rows == survey.sample.height
+                survey.codes[name] = Counter(columns[header].fill_null("")) if is_whole else source.survey.codes[header]
+        keys = [column for column in key_columns(source) if column.header in added and not lookup.spread]
+        self.key_columns += [replace(column, header=lookup.prefix + column.header) for column in keys]
+
+    def _would_clash(self, lookup: Lookup) -> bool:
+        """A header that two files have cannot be used."""
+        taken = {plain(header) for header in self.survey.sample.columns}
+        twice = [header for header in lookup.added if plain(header) in taken]
+        return any(lookup.spread or is_of_a_key(h) or any(fit(h, name) for name in COLUMNS) for h in twice)
+
+    def _columns(self, lookup: Lookup) -> pl.DataFrame:
+        """What it adds to each row of the sample."""
+        sample, theirs = self.survey.sample, list(lookup.on.values())
+        keys = hashed(sample, list(lookup.on)).set(~sample.select(_matches(lookup.where)).to_series(), None)
+        headers = [*theirs, *(lookup.spread or lookup.added)]
+        batches = (batch.with_columns(hashed(batch, theirs).alias(_KEY)) for batch in lookup.extract.batches(headers))
+        rows = pl.concat(batch.filter(pl.col(_KEY).is_in(keys.implode())) for batch in batches)
+        self._note_lost_zeros(lookup, rows)
+        if lookup.spread:
+            names, values = map(pl.col, lookup.spread)
+            rows = rows.group_by(_KEY).agg(values.filter(names == kind).first().alias(kind) for kind in lookup.added)
+        return keys.to_frame(_KEY).join(rows.unique(_KEY), on=_KEY, how="left", maintain_order="left")
+
+    def _note_lost_zeros(self, lookup: Lookup, rows: pl.DataFrame) -> None:
+        """Only a number matches the same digits with leading zeros, and a CSV file holds nothing but text."""
+        files = (*self.covers, lookup.extract)
+        if all(sheet.delimiter for extract in files for sheet in extract.sheets):
+            for ours, theirs in lookup.on.items():
+                if not rows[theirs].is_in(self.survey.sample[ours].implode()).all():
+                    lookup.doubts.append(f"{ours} and {theirs} differ in their leading zeros, and so will not match")
+
+    def _count_matches(self, lookup: Lookup) -> None:
+        headers, own = list(lookup.on), self._having([*lookup.on, *lookup.where])
+        ours, theirs = self._keys(headers, lookup.where), lookup.extract.keys(list(lookup.on.values()))
+        with_no_key = self.survey.rows - len(ours) if own and not lookup.where else 0
+        lookup.unmatched = with_no_key + _lacking(ours, theirs)
+        if lookup.unmatched and lookup.person != "second":
+            has = "0" if lookup.spread else "empty cells"
+            lookup.doubts.append(f"it has no row for {lookup.unmatched:,} of ours, which get {has}")
+        if lookup.spread and own and (lost := _lacking(theirs, ours)):
+            lookup.doubts.append(f"{lost:,} of its rows reach no cover, for which the run will be refused")
+
+
+def _lacking(keys: pl.Series, among: pl.Series) -> int:
+    """By a search in the sorted keys, which needs far less memory than a hash table."""
+    among = among.sort()
+    if among.is_empty():
+        return len(keys)
+    keys = keys.sort()
+    return int((among.gather(among.search_sorted(keys).clip(upper_bound=len(among) - 1)) != keys).sum())
+
+
+def _matches(where: dict[str, str]) -> pl.Expr:
+    every_row = pl.repeat(True, pl.len())
+    return pl.all_horizontal(every_row, *(pl.col(header).eq_missing(cell) for header, cell in where.items()))

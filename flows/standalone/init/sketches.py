@@ -1,0 +1,49 @@
+"""Compare two columns of any length in little memory, by the smallest hashes of their values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+_KEPT = 20_000
+_ALL_HASHES = 2**64 - 1
+
+
+def hashed(rows: pl.DataFrame, headers: Sequence[str]) -> pl.Series:
+    """One number for each row's key. Leading zeros do not count, since a workbook's or Parquet's numbers lack them."""
+    key = pl.concat_str(
+        (pl.col(header).str.strip_chars_start("0").fill_null("\0") for header in headers), separator="\t"
+    )
+    return rows.select(key.hash().alias("key")).to_series()
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A value has the same hash in any file, so two sketches are the same random choice from both columns."""
+
+    hashes: pl.Series = field(default_factory=lambda: pl.Series("key", [], pl.UInt64))
+    """Distinct and sorted."""
+
+    def adding(self, cells: pl.Series) -> "Sketch":
+        return self | Sketch(hashed(cells.drop_nulls().to_frame("cell"), ["cell"]))
+
+    def __or__(self, other: "Sketch") -> "Sketch":
+        return Sketch(pl.concat([self.hashes, other.up_to(self.limit)]).unique().sort().head(_KEPT))
+
+    def up_to(self, limit: int) -> pl.Series:
+        return self.hashes.filter(self.hashes <= limit)
+
+    @property
+    def limit(self) -> int:
+        """No value with a hash up to this one is lacking."""
+        return int(self.hashes[-1]) if len(self.hashes) == _KEPT else _ALL_HASHES
+
+    @property
+    def distinct(self) -> float:
+        """The column's number of values; exact for a few, and else within about 2%."""
+        return len(self.hashes) * (_ALL_HASHES / self.limit)
+
+    def share_in(self, other: "Sketch") -> float:
+        """How much of this column's values the other has. Where the sketches cannot tell, half."""
+        ours = self.up_to(other.limit)
+        return float(ours.is_in(other.hashes.implode()).sum()) / len(ours) if len(ours) else 0.5
