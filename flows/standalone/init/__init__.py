@@ -48,7 +48,7 @@ def _drafted(files: list[InputFile], work: Path) -> Draft:
     log = FaultLog()
     extracts, refusals = read_extracts(files, work)
     book = arrange(extracts) if any(extract.survey.rows for extract in extracts) else None
-    for error in refusals.values() if book is None or not book.roles else ():
+    for error in refusals if book is None or not book.roles else ():
         with log.collecting():
             raise error
     for extract in [*book.covers, *book.looked_up] if book else extracts:
@@ -57,5 +57,5 @@ def _drafted(files: list[InputFile], work: Path) -> Draft:
     if book is None:
         raise refusal(files[0].name, "has a header but no rows")
     proposals = propose(book.survey)
-    unreadable = [f"{name} is not read: {' '.join(str(error).split())}" for name, error in refusals.items()]
+    unreadable = [f"not read: {' '.join(str(error).split())}" for error in refusals]
     return Draft(book, proposals, side_by_side(book.survey, proposals), unreadable)

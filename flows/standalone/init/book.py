@@ -58,7 +58,7 @@ def arrange(extracts: list[Extract]) -> Book:
     named = [*covers, *(lookup.extract for lookup in joined.lookups)]
     unused = [extract for extract in extracts if extract not in named]
     joined.survey.legends = dict(legend for extract in unused for legend in _legends(extract, joined.survey))
-    doubts = [*_overlaps(covers), *(_unreached(e) for e in unused if e in signs and _may_belong(e, signs[e]))]
+    doubts = [*_overlaps(covers), *(_unreached(e) for e in unused if e in signs and _may_belong(e, signs[e], main))]
     return Book(covers, joined.lookups, unused, joined.survey, doubts)
 
 
@@ -67,8 +67,7 @@ def _signs(survey: Survey) -> Signs:
 
 
 def _dates(extract: Extract) -> int:
-    survey = extract.survey
-    return sum(len(survey.codes_of(header)) != 1 and survey.looks_like_dates(header) for header in extract.headers)
+    return sum(map(extract.survey.looks_like_dates, extract.headers))
 
 
 def _main_file(signs: dict[Extract, Signs]) -> Extract:
@@ -102,6 +101,9 @@ def _stands_alone(extract: Extract, signs: Signs) -> bool:
 
 def _is_of_like_kind(extract: Extract, signs: Signs, main: Extract) -> bool:
     """As pensioners are to actives: amounts of covers, and lives or numbers of their own."""
+    shared = set(map(plain, extract.headers)) & set(map(plain, main.headers))
+    if len(shared) > max(len(extract.headers), len(main.headers), 6) / 2:
+        return True
     if not (any(signs[name] for name in _MONEY) and _dates(extract)):
         return False
     has_own_numbers = any(
@@ -114,12 +116,11 @@ def _is_of_like_kind(extract: Extract, signs: Signs, main: Extract) -> bool:
     return bool(signs["birth_date"] or signs["sex"] or has_own_numbers)
 
 
-def _may_belong(extract: Extract, signs: Signs) -> bool:
-    has_money = any(signs[name] for name in _MONEY)
-    is_wide = _dates(extract) > 1 and len(extract.headers) > 5 and bool(signs["sex"])
-    return bool(
-        signs["birth_date"] or is_wide or (signs["policy_id"] >= Fit.LIKELY) or (signs["policy_id"] and has_money)
-    )
+def _may_belong(extract: Extract, signs: Signs, main: Extract) -> bool:
+    """A list that has outgrown its worksheet goes on in the next with no header, and so shows only by its width."""
+    is_of_policies = signs["policy_id"] >= Fit.LIKELY or (signs["policy_id"] and any(signs[name] for name in _MONEY))
+    is_wide = _dates(extract) > 1 and (signs["sex"] or abs(len(extract.headers) - len(main.headers)) <= 2)
+    return bool(signs["birth_date"] or is_of_policies or is_wide)
 
 
 def _unreached(extract: Extract) -> str:

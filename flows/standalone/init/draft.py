@@ -84,7 +84,7 @@ def _open_codes(export: Survey, proposals: Proposals) -> Iterator[str]:
 
 def _with_no_amount(export: Survey, headers: list[str]) -> str | None:
     lacking = int((~pl.DataFrame([export.nonzero(header) for header in headers], headers).max_horizontal()).sum())
-    return None if not lacking else in_rows(lacking) if export.rows == export.sample.height else "some rows"
+    return None if not lacking else in_rows(lacking) if export.is_whole else "some rows"
 
 
 def closing_text(draft: Draft, references: References, tariff_table: str) -> str:

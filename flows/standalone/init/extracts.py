@@ -82,15 +82,15 @@ class Extract:
         return self._surplus_rows[frozenset(headers)] > 0
 
 
-def read_extracts(files: list[InputFile], work: Path) -> tuple[list[Extract], dict[str, InputError]]:
-    """Those that have rows, and by name the refusal of each file that cannot be read."""
-    extracts, refusals = dict[frozenset[str], Extract](), dict[str, InputError]()
+def read_extracts(files: list[InputFile], work: Path) -> tuple[list[Extract], list[InputError]]:
+    """One for each set of headers, and the refusal of each file that cannot be read."""
+    extracts, refusals = dict[frozenset[str], Extract](), list[InputError]()
     for number, file in enumerate(chain.from_iterable(map(_worksheets, files))):
         log = FaultLog()
         try:
             sheet = open_sheet(file, LAYOUT, log, work / f"{number}.parquet")
         except InputError as error:
-            refusals[file.name if file.sheet is None else f"{file.name}#{file.sheet}"] = error
+            refusals.append(error)
             continue
         extract = extracts.setdefault(frozenset(_headers(sheet)), Extract())
         extract.files.append(file)
@@ -138,6 +138,7 @@ def _look_over(extract: Extract, with_keys: bool) -> None:
             for cells in (cells for cells in text if with_keys and _could_be_key(cells)):
                 extract.sketches[cells.name] = extract.sketches.get(cells.name, Sketch()).adding(cells)
     found.sample = pl.concat(samples)
+    found.is_whole = found.sample.height == found.rows
     found.parted_by_commas = all(
         sheet.delimiter == "," or sheet.parquet == file.path
         for sheet, file in zip(extract.sheets, extract.files, strict=True)

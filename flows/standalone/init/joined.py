@@ -65,6 +65,7 @@ class Joined:
         survey = Survey(
             rows=sum(part.rows for part in parts),
             sample=sample,
+            is_whole=all(part.is_whole for part in parts),
             codes={h: sum((part.codes.get(h, Counter()) for part in parts), Counter[str]()) for h in counted},
             footers=dict(sum((Counter(part.footers) for part in parts), Counter[tuple[str, str]]())),
             parted_by_commas=all(part.parted_by_commas for part in parts),
@@ -133,8 +134,8 @@ class Joined:
             survey.sample = survey.sample.with_columns(columns[header].alias(name))
             if header in source.survey.codes and not lookup.spread:
                 # A rare code may not be in the sample of a large portfolio, so the file's own are taken there.
-                is_whole = survey.rows == survey.sample.height
-                survey.codes[name] = Counter(columns[header].fill_null("")) if is_whole else source.survey.codes[header]
+                own = source.survey.codes[header]
+                survey.codes[name] = Counter(columns[header].fill_null("")) if survey.is_whole else own
         keys = [column for column in key_columns(source) if column.header in added and not lookup.spread]
         self.key_columns += [replace(column, header=lookup.prefix + column.header) for column in keys]
 

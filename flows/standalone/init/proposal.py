@@ -70,7 +70,8 @@ def _propose_for_one(export: Survey) -> Proposals:
 def _may_be(export: Survey, header: str, column: Column) -> bool:
     """Whether a header that has no more than a stem is worth the user's time."""
     if column.is_money:
-        return export.nonzero(header).any()
+        is_surcharge = column.name != "math_reserve" and may_be_part(export.spelling(header), column.name)
+        return export.has_amounts(header) and not is_surcharge
     is_of_another = topic_of(header, "person") in ("second", "other") or topic_of(header, "risk") == "child"
     if column.name in ("sex", "birth_date") and is_of_another:
         return False
@@ -118,16 +119,15 @@ def _benefit(export: Survey, chosen: list[str], rivals: list[str]) -> Proposal:
 
 def _note_parts(export: Survey, name: str, proposal: Proposal, free: list[str]) -> None:
     """A reserve may have further parts beside it, and a premium its surcharges."""
-    others = [header for header in free if header not in proposal.headers and export.looks_like_amounts(header)]
-    named = [header for header in others if may_be_part(export.spelling(header), name)]
-    if name != "math_reserve":
-        proposal.parts = [proposal.headers[0], *named] if named else []
-        unknown = []
-    else:
-        proposal.parts = [*proposal.headers, *named]
-        unknown = [header for header in others if header not in named and _may_be_reserve(export, header, proposal)]
-    if named or unknown:
-        proposal.doubted("it may be only a part of the whole", unknown)
+    first, amounts = proposal.headers[0], [header for header in free if export.looks_like_amounts(header)]
+    named = [header for header in amounts if header != first and may_be_part(export.spelling(header), name)]
+    if name == "math_reserve":
+        named += [header for header in amounts if _may_be_reserve(export, header, proposal)]
+        proposal.parts = list(dict.fromkeys([*proposal.headers, *named]))
+    elif named:
+        proposal.parts = [first, *named]
+    if set(named) - {first}:
+        proposal.doubted("it may be only a part of the whole; in the sum, keep what belongs to it")
 
 
 def _may_be_reserve(export: Survey, header: str, reserve: Proposal) -> bool:

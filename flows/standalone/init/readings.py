@@ -1,5 +1,6 @@
 """How each of an export's columns could be read, by its header and its cells."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -7,7 +8,7 @@ from suffisa.engine.products import families
 from suffisa.flows.standalone.init.survey import READABLE, Survey
 from suffisa.schemas.cells.columns import Column
 from suffisa.schemas.exports.unread_columns import MOST_CODES
-from suffisa.schemas.exports.vocabulary import Fit, currency_of, frequencies_of, is_of_a_key, is_unlike, status_of
+from suffisa.schemas.exports.vocabulary import Fit, currency_of, fit, frequencies_of, is_of_a_key, is_unlike, status_of
 from suffisa.schemas.portfolio import in_format_2
 
 FOR_RULES = (
@@ -67,11 +68,19 @@ def fits(export: Survey, column: Column) -> dict[str, Fit]:
         by_header = export.fit(header, column.name)
         if by_header == Fit.STEM and is_unlike(export.spelling(header), column.name):
             continue
+        if by_header == Fit.STEM and _lists_its_codes(export, header, column):
+            by_header = Fit.LIKELY
         if by_header and cells_agree(export, header, column):
             found[header] = by_header
         elif not by_header and all(export.fit(header, name) < Fit.LIKELY for name in COLUMNS):
             found[header] = _fit_of_codes(export, header, column.name)
     return {header: how for header, how in found.items() if how}
+
+
+def _lists_its_codes(export: Survey, header: str, column: Column) -> bool:
+    """As `Geschlecht (m,w)` does."""
+    bare, _, codes = export.spelling(header).partition("(")
+    return column.kind == "sex" and bool(re.fullmatch(r"\w\W+\w\)", codes)) and fit(bare, column.name) >= Fit.LIKELY
 
 
 def cells_agree(export: Survey, header: str, column: Column) -> bool:

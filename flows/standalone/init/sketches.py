@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 _KEPT = 20_000
 _ALL_HASHES = 2**64 - 1
@@ -17,21 +19,19 @@ def hashed(rows: pl.DataFrame, headers: Sequence[str]) -> pl.Series:
     return rows.select(key.hash().alias("key")).to_series()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sketch:
     """A value has the same hash in any file, so two sketches are the same random choice from both columns."""
 
-    hashes: pl.Series = field(default_factory=lambda: pl.Series("key", [], pl.UInt64))
+    hashes: NDArray[np.uint64] = field(default_factory=lambda: np.empty(0, np.uint64))
     """Distinct and sorted."""
 
     def adding(self, cells: pl.Series) -> "Sketch":
-        return self | Sketch(hashed(cells.drop_nulls().to_frame("cell"), ["cell"]))
+        hashes = hashed(cells.drop_nulls().to_frame("cell"), ["cell"])
+        return self | Sketch(hashes.filter(hashes <= self.limit).unique().sort().to_numpy())
 
     def __or__(self, other: "Sketch") -> "Sketch":
-        return Sketch(pl.concat([self.hashes, other.up_to(self.limit)]).unique().sort().head(_KEPT))
-
-    def up_to(self, limit: int) -> pl.Series:
-        return self.hashes.filter(self.hashes <= limit)
+        return Sketch(np.union1d(self.hashes, other.hashes[:_KEPT])[:_KEPT])
 
     @property
     def limit(self) -> int:
@@ -45,5 +45,5 @@ class Sketch:
 
     def share_in(self, other: "Sketch") -> float:
         """How much of this column's values the other has. Where the sketches cannot tell, half."""
-        ours = self.up_to(other.limit)
-        return float(ours.is_in(other.hashes.implode()).sum()) / len(ours) if len(ours) else 0.5
+        ours = self.hashes[self.hashes <= other.limit]
+        return len(np.intersect1d(ours, other.hashes, assume_unique=True)) / len(ours) if len(ours) else 0.5

@@ -55,6 +55,8 @@ class Survey:
     rows: int = 0
     sample: pl.DataFrame = field(default_factory=pl.DataFrame)
     """Text, under the export's own headers."""
+    is_whole: bool = True
+    """Whether the sample has every row."""
     codes: dict[str, Counter[str]] = field(default_factory=dict)
     """The rows of each value, and "" for the empty ones; only for columns with few values."""
     footers: dict[tuple[str, str], int] = field(default_factory=dict)
@@ -87,10 +89,17 @@ class Survey:
 
     def looks_like_dates(self, header: str) -> bool:
         """Five digits could be Excel's day number, but are far more often an amount or an id."""
-        return bool((self.sample[header].str.len_bytes() > 5).any()) and self.holds(header, "date")
+        is_long = bool((self.sample[header].str.len_bytes() > 5).any())
+        return is_long and self.holds(header, "date") and self.read(header, "date").count() > 0
 
     def looks_like_amounts(self, header: str) -> bool:
-        return self.holds(header, "amount") and self.nonzero(header).any() and not self.looks_like_dates(header)
+        return self.holds(header, "amount") and self.has_amounts(header) and not self.looks_like_dates(header)
+
+    def has_amounts(self, header: str) -> bool:
+        """Whether any is not 0. A rare one may have escaped the sample, but not the count of the codes."""
+        if self.is_whole or self.nonzero(header).any():
+            return self.nonzero(header).any()
+        return header not in self.codes or any(re.search("[1-9]", code) for code in self.codes[header])
 
     def codes_of(self, header: str) -> list[str]:
         return sorted(code for code in self.codes.get(header, ()) if code)

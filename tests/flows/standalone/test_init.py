@@ -88,7 +88,6 @@ def test_it_proposes_columns_codes_and_rules(tmp_path, language):
         ("math_reserve", "Reserve in TCHF", None),
         ("math_reserve", "Reserve EUR", None),
         ("math_reserve", "Reserve prior year", None),
-        ("benefit", "Monthly annuity", None),
         ("birth_date", "Date 1", None),
         ("birth_date", "DOB", ["unknown", "x"]),
         ("end_date", "Maturity date", ["01.01.1990", "01.01.1991"]),
@@ -104,6 +103,75 @@ def test_what_is_in_doubt_is_left_as_a_comment(tmp_path, ours, theirs, cells):
     closing, text = proposed(tmp_path, header, rows)
     assert theirs not in closing["columns"].values()
     assert (f'# {ours} = "{theirs}"' in text) == (cells is None or ours == "end_date")
+
+
+def with_further(further, renamed=()):
+    """The English export with further columns, each a function of the row's number."""
+    header = [dict(renamed).get(name, name) for name in HEADERS["en"].split("|")]
+    rows = [[*row, *(cell(n) for cell in further.values())] for n, row in enumerate(rows_of("en"))]
+    return [*header, *further], rows
+
+
+def later(n):
+    return "01.12.2015" if n % 4 == 1 else "01.12.2009"
+
+
+@pytest.mark.parametrize(
+    ("ours", "further", "renamed", "offered"),
+    [
+        (
+            "math_reserve",
+            {"VKR": float, "BDK": float, "RKW": float},
+            {"Mathematical reserve": "DK"},
+            '["DK", "VKR", "BDK"]',
+        ),
+        ("math_reserve", {"PFG": lambda n: 120.35 + n}, {"Mathematical reserve": "PM"}, '"PFG"'),
+        ("math_reserve", {"RIS_SPESE": float}, {"Mathematical reserve": "Riserva matematica"}, '"RIS_SPESE"'),
+        ("refund_amount", {"Rückgewähr": float, "RGW": lambda n: n / 2}, {}, '"RGW"'),
+        ("refund_amount", {"RÜCKGEWÄHR_SUMME": float}, {}, '"RÜCKGEWÄHR_SUMME"'),
+        ("refund_amount", {"Restitution": float, "Prime unique": float}, {}, '"Restitution"'),
+        ("issue_date", {"BEGINN_DAT": later}, {"Commencement date": "VERS_BEGINN"}, '"BEGINN_DAT"'),
+        ("issue_date", {"Gültig ab": later}, {}, '"Gültig ab"'),
+        ("issue_date", {"Date d'augmentation": lambda n: "01.12.2015" * (n == 1)}, {}, '"Date d\'augmentation"'),
+        ("issue_date", {"Tranche": lambda n: n % 2}, {}, '"Commencement date"'),
+        ("benefit", {"Current sum": lambda n: 8000}, {}, '"Current sum"'),
+        ("benefit", {}, {"Sum assured": "Monthly annuity"}, '{ column = "Monthly annuity", scale = ? }'),
+        ("instalment", {"Surprime": float}, {}, '["Modal premium", "Surprime"]'),
+        ("surplus_account", {"Überschussguthaben": lambda n: 100.5 + n // 2}, {}, '"Überschussguthaben"'),
+    ],
+)
+def test_a_second_reading_is_offered_and_neither_is_taken(tmp_path, ours, further, renamed, offered):
+    closing, text = proposed(tmp_path, *with_further(further, renamed))
+    assert ours not in closing["columns"]
+    assert any(line.startswith(f"# {ours} = ") and offered in line for line in text.splitlines())
+    stops = {"set": {}, "undecided": True} in closing["rows"] and f"# - {ours}: " in text
+    assert stops or f"# {ours}: needed" in text
+
+
+def test_columns_that_only_look_alike_raise_no_doubt(tmp_path):
+    further = {
+        "Surrender value": float,
+        "Single premium": float,
+        "Reserve prior year": float,
+        "Start": lambda n: "01.12.2009",
+    }
+    closing, _ = proposed(tmp_path, *with_further(further))
+    assert closing["columns"].keys() == set(OURS) - {None} and all("where" in rule for rule in closing["rows"])
+
+
+def test_an_open_point_stops_a_closing_that_is_otherwise_whole(tmp_path):
+    header, rows = with_further({"Surprime": float})
+    proposed(tmp_path, header, rows)
+    path = tmp_path / "closing/closing.toml"
+    path.write_text(path.read_text("utf-8").replace("undecided = true", "", 2), "utf-8")
+    assert "rows, item 3: is undecided" in refused("check", path.parent)
+
+
+def test_a_header_with_a_line_break_stays_within_its_string_or_comment(tmp_path):
+    renamed = {"Gender": "Geschlecht\n(m,w)", "Policy status": "Policy\nstatus", "Sum assured": 'Sum\n"assured"'}
+    closing, text = proposed(tmp_path, *with_further({"Reserve\nB": float}, renamed), workbook=True)
+    assert closing["columns"]["benefit"] == 'Sum\n"assured"' and "Policy\nstatus" in closing["rows"][0]["where"]
+    assert closing["columns"]["sex"] == "Geschlecht\n(m,w)" and '# math_reserve = "Reserve\\nB"' in text
 
 
 @pytest.mark.parametrize(
@@ -128,14 +196,14 @@ def test_files_of_two_kinds_get_a_header_each_also_if_these_are_cut_short(tmp_pa
     assert invoke("init", tmp_path / "export", tmp_path / "closing").exit_code == 0
     closing = tomllib.loads((tmp_path / "closing/closing.toml").read_text("utf-8"))
     assert closing["columns"] == {ours: both for ours, *both in zip(OURS, *headers, strict=True) if ours}
-    assert [list(rule["where"]) for rule in closing["rows"]] == [["État"], ["État"], ["STAT"], ["STAT"]]
+    assert [list(rule["where"]) for rule in closing["rows"][:4]] == [["État"], ["État"], ["STAT"], ["STAT"]]
 
 
 def test_cells_alone_show_sex_currency_status_and_a_totals_row(tmp_path):
     rows = [*rows_of("de"), ["Total", *[""] * 13, 66]]
     closing, _ = proposed(tmp_path, [f"F{n}" for n in range(15)], rows)
     assert closing["columns"] == {"sex": "F4", "currency": "F10"}
-    assert [rule["where"] for rule in closing["rows"]] == [{"F0": "Total"}, {"F3": "aktiv"}, {"F3": "storniert"}]
+    assert [rule["where"] for rule in closing["rows"][:3]] == [{"F0": "Total"}, {"F3": "aktiv"}, {"F3": "storniert"}]
 
 
 def test_it_invents_no_figure_and_one_check_lists_all_that_is_open(tmp_path):
