@@ -227,7 +227,7 @@ class Export:
         for key, rule in self.rules.items():
             if rule.undecided:
                 advice = "confirm or change the rule, and delete `undecided = true`"
-                yield f"{key}: is undecided ({rule.condition}); {advice}"
+                yield f"{key}: is undecided ({rule.condition or 'see the comments beside it'}); {advice}"
 
     def _change_objections(self, key: str, change: Change) -> Iterator[str]:
         ours = {column.name: column for column in self.columns}

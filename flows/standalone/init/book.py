@@ -51,12 +51,12 @@ def arrange(extracts: list[Extract]) -> Book:
     main = _main_file(signs)
     covers = [e for e in signs if e is main or (signs[main]["birth_date"] and _stands_alone(e, signs[e]))]
     joined = look_up(covers, [extract for extract in signs if extract not in covers])
-    used = [*covers, *(lookup.extract for lookup in joined.lookups if lookup.is_active)]
-    if further := [e for e in signs if e not in used and _is_of_like_kind(e, signs[e], main)]:
+    used = [extract.files for extract in (*covers, *(one.extract for one in joined.lookups if one.is_active))]
+    if further := [e for e in signs if e.files not in used and _is_of_like_kind(e, signs[e], main)]:
         covers = [extract for extract in signs if extract in (*covers, *further)]
         joined = look_up(covers, [extract for extract in signs if extract not in covers])
-    named = [*covers, *(lookup.extract for lookup in joined.lookups)]
-    unused = [extract for extract in extracts if extract not in named]
+    named = [extract.files for extract in (*covers, *(lookup.extract for lookup in joined.lookups))]
+    unused = [extract for extract in extracts if extract.files not in named]
     joined.survey.legends = dict(legend for extract in unused for legend in _legends(extract, joined.survey))
     doubts = [*_overlaps(covers), *(_unreached(e) for e in unused if e in signs and _may_belong(e, signs[e], main))]
     return Book(covers, joined.lookups, unused, joined.survey, doubts)

@@ -11,6 +11,7 @@ from suffisa.flows.standalone.init.toml_text import comment, in_rows, inline, on
 from suffisa.schemas.faults import InputError
 from suffisa.schemas.reading.files import Locator, path_from
 
+_MOST_FOOTERS = 8
 References = dict[Extract, list[str]]
 """What names each extract's files, from the closing's folder."""
 
@@ -76,8 +77,18 @@ def _settings(lookup: Lookup) -> Iterator[str]:
         yield f"sum = {_texts({f'{header} total': header for header in lookup.sums})}"
     if lookup.where:
         yield f"where = {inline({header: _cell(cell) for header, cell in lookup.where.items()})}"
+    if rules := list(_exclusions(lookup.extract)):
+        yield f"rows = [{', '.join(rules)}]"
     if lookup.unmatched:
         yield f"optional = true  # no match for {in_rows(lookup.unmatched)}"
+
+
+def _exclusions(extract: Extract) -> Iterator[str]:
+    for header, cell in extract.kept.items():
+        where = inline({header: inline({"not": quoted(cell)})})
+        yield inline({"where": where, "exclude": quoted(f"Not of {header} {cell}")})
+    for header, text in list(extract.survey.footers)[:_MOST_FOOTERS]:
+        yield inline({"where": _texts({header: text}), "exclude": quoted("A totals row or footer")})
 
 
 def _texts(values: dict[str, str]) -> str:

@@ -1,7 +1,7 @@
 """Read each file and worksheet once. Of a large one, only a sample and a sketch of its keys stay in memory."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
@@ -9,9 +9,10 @@ from pathlib import Path
 import polars as pl
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
-from suffisa.flows.standalone.init.sketches import Sketch, hashed
+from suffisa.flows.standalone.init.sketches import Hashes, Sketch, doubles, sorted_hashes
 from suffisa.flows.standalone.init.survey import LAYOUT, Survey
 from suffisa.schemas.cells.parsing import EMPTY, as_text, is_scalar
+from suffisa.schemas.exports.lookups.keys import may_hold_numbers
 from suffisa.schemas.exports.vocabulary import Fit, fit, is_of_a_key
 from suffisa.schemas.faults import ROW, FaultLog, InputError
 from suffisa.schemas.reading.files import InputFile
@@ -35,7 +36,9 @@ class Extract:
     survey: Survey = field(default_factory=Survey)
     sketches: dict[str, Sketch] = field(default_factory=dict)
     """Of each column that could be a key."""
-    _surplus_rows: dict[frozenset[str], int] = field(default_factory=dict)
+    kept: dict[str, str] = field(default_factory=dict)
+    """If only some rows count, the cells that they have."""
+    _repeats: dict[frozenset[str], bool] = field(default_factory=dict, init=False)
 
     @property
     def names(self) -> list[str]:
@@ -60,26 +63,41 @@ class Extract:
     def headers(self) -> list[str]:
         return self.survey.sample.columns
 
+    def has_numbers(self, header: str) -> bool:
+        return any(may_hold_numbers(sheet, [sheet.others.get(header)]) for sheet in self.sheets)
+
+    def only(self, header: str, cell: str) -> "Extract":
+        sample = self.survey.sample.filter(pl.col(header) == cell)
+        return replace(self, survey=replace(self.survey, sample=sample), kept=self.kept | {header: cell})
+
     def batches(self, headers: Sequence[str]) -> Iterator[pl.DataFrame]:
         """All rows of these columns, as text. Those that have nothing in them, or are a footer, are left out."""
         footers = [text for header, text in self.survey.footers if header in headers]
-        is_row = pl.coalesce(headers).is_not_null() & ~pl.coalesce(headers).is_in(footers)
+        is_row = pl.coalesce(headers).is_not_null() & ~pl.coalesce(headers).is_in(footers) & matches(self.kept)
+        read = list(dict.fromkeys([*headers, *self.kept]))
         for sheet in self.sheets:
-            for raw in sheet.batches(fields=[sheet.others[header] for header in headers]):
-                yield _text(sheet, raw, headers).filter(is_row)
+            for raw in sheet.batches(fields=[sheet.others[header] for header in read]):
+                yield _text(sheet, raw, read).filter(is_row)
 
-    def keys(self, headers: Sequence[str]) -> pl.Series:
-        """A hash for each row."""
-        return pl.concat([hashed(batch, headers) for batch in self.batches(headers)])
+    def keys(self, headers: Sequence[str]) -> Hashes:
+        """One for each row."""
+        return sorted_hashes(self.batches(headers), headers)
 
     def repeats(self, headers: Sequence[str]) -> bool:
         """Whether any two rows agree in all of these."""
-        if self.survey.repeats(headers):
-            return True
-        if frozenset(headers) not in self._surplus_rows:
-            keys = self.keys(headers).sort()
-            self._surplus_rows[frozenset(headers)] = len(keys) - keys.n_unique()
-        return self._surplus_rows[frozenset(headers)] > 0
+        if (key := frozenset(headers)) not in self._repeats:
+            self._repeats[key] = self.survey.repeats(headers) or bool(doubles(self.keys(headers)))
+        return self._repeats[key]
+
+
+def matches(where: Mapping[str, str]) -> pl.Expr:
+    every_row = pl.repeat(True, pl.len())
+    return pl.all_horizontal(every_row, *(pl.col(header).eq_missing(cell) for header, cell in where.items()))
+
+
+def compacted(rows: pl.DataFrame) -> pl.DataFrame:
+    """A few rows of a batch would else keep all of its text in memory."""
+    return rows.with_columns(pl.col(pl.String) + "")
 
 
 def read_extracts(files: list[InputFile], work: Path) -> tuple[list[Extract], list[InputError]]:
@@ -133,7 +151,7 @@ def _look_over(extract: Extract, with_keys: bool) -> None:
         for raw in sheet.batches():
             text = _without_footers(sheet, raw, _text(sheet, raw, headers), found)
             found.rows += text.height
-            samples.append(text.gather(_sampled(text.height, rows)))
+            samples.append(compacted(text.gather(_sampled(text.height, rows))))
             _count_codes(text, found.codes)
             for cells in (cells for cells in text if with_keys and _could_be_key(cells)):
                 extract.sketches[cells.name] = extract.sketches.get(cells.name, Sketch()).adding(cells)

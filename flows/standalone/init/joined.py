@@ -9,10 +9,10 @@ from operator import or_
 
 import polars as pl
 
-from suffisa.flows.standalone.init.extracts import Extract
+from suffisa.flows.standalone.init.extracts import Extract, compacted, matches
 from suffisa.flows.standalone.init.keys import KeyColumn, key_columns
 from suffisa.flows.standalone.init.readings import COLUMNS
-from suffisa.flows.standalone.init.sketches import hashed
+from suffisa.flows.standalone.init.sketches import Hashes, doubles, hashed, lacking, sorted_hashes
 from suffisa.flows.standalone.init.survey import Origin, Survey
 from suffisa.schemas.cells.columns import plain
 from suffisa.schemas.exports.unread_columns import MOST_CODES
@@ -100,21 +100,20 @@ class Joined:
 
     def _picks_one_each(self, key: list[str], where: dict[str, str]) -> bool:
         """A few keys may have lost their main cover. The run names those whose amounts would vanish."""
-        if hashed(self.survey.sample.filter(_matches(where)), key).is_duplicated().any():
+        if hashed(self.survey.sample.filter(matches(where)), key).is_duplicated().any():
             return False
         picked, every = self._keys(key, where), self._keys(key, {})
-        return picked.n_unique() == len(picked) >= 0.9 * every.n_unique()
+        return not doubles(picked) and len(picked) >= 0.9 * (len(every) - doubles(every))
 
     def _having(self, headers: Sequence[str]) -> list[Extract]:
         return [extract for extract in self.covers if set(headers) <= set(extract.headers)]
 
-    def _keys(self, headers: list[str], where: dict[str, str]) -> pl.Series:
+    def _keys(self, headers: list[str], where: dict[str, str]) -> Hashes:
         """Of all rows, if these are columns of the covers' own files; else of the sample."""
         own = self._having([*headers, *where])
         batches = (batch for extract in own for batch in extract.batches([*headers, *where]))
-        return pl.concat(
-            [hashed(rows.filter(_matches(where)), headers) for rows in (batches if own else [self.survey.sample])]
-        )
+        every = batches if own else [self.survey.sample]
+        return sorted_hashes((rows.filter(matches(where)) for rows in every), headers)
 
     def add(self, lookup: Lookup) -> None:
         self.lookups.append(lookup)
@@ -148,10 +147,10 @@ class Joined:
     def _columns(self, lookup: Lookup) -> pl.DataFrame:
         """What it adds to each row of the sample."""
         sample, theirs = self.survey.sample, list(lookup.on.values())
-        keys = hashed(sample, list(lookup.on)).set(~sample.select(_matches(lookup.where)).to_series(), None)
+        keys = hashed(sample, list(lookup.on)).set(~sample.select(matches(lookup.where)).to_series(), None)
         headers = [*theirs, *(lookup.spread or lookup.added)]
         batches = (batch.with_columns(hashed(batch, theirs).alias(_KEY)) for batch in lookup.extract.batches(headers))
-        rows = pl.concat(batch.filter(pl.col(_KEY).is_in(keys.implode())) for batch in batches)
+        rows = pl.concat(compacted(batch.filter(pl.col(_KEY).is_in(keys.implode()))) for batch in batches)
         self._note_lost_zeros(lookup, rows)
         if lookup.spread:
             names, values = map(pl.col, lookup.spread)
@@ -159,34 +158,21 @@ class Joined:
         return keys.to_frame(_KEY).join(rows.unique(_KEY), on=_KEY, how="left", maintain_order="left")
 
     def _note_lost_zeros(self, lookup: Lookup, rows: pl.DataFrame) -> None:
-        """Only a number matches the same digits with leading zeros, and a CSV file holds nothing but text."""
-        files = (*self.covers, lookup.extract)
-        if all(sheet.delimiter for extract in files for sheet in extract.sheets):
-            for ours, theirs in lookup.on.items():
-                if not rows[theirs].is_in(self.survey.sample[ours].implode()).all():
-                    lookup.doubts.append(f"{ours} and {theirs} differ in their leading zeros, and so will not match")
+        """Only a number matches the same digits with leading zeros; a text does not."""
+        extracts = [*self.covers, *(earlier.extract for earlier in self.lookups[:-1])]
+        for ours, theirs in lookup.on.items():
+            spelling = self.survey.spelling(ours)
+            has_numbers = lookup.extract.has_numbers(theirs) or any(own.has_numbers(spelling) for own in extracts)
+            if not (has_numbers or rows[theirs].is_in(self.survey.sample[ours].implode()).all()):
+                lookup.doubts.append(f"{ours} and {theirs} differ in their leading zeros, and so will not match")
 
     def _count_matches(self, lookup: Lookup) -> None:
         headers, own = list(lookup.on), self._having([*lookup.on, *lookup.where])
         ours, theirs = self._keys(headers, lookup.where), lookup.extract.keys(list(lookup.on.values()))
         with_no_key = self.survey.rows - len(ours) if own and not lookup.where else 0
-        lookup.unmatched = with_no_key + _lacking(ours, theirs)
+        lookup.unmatched = with_no_key + lacking(ours, theirs)
         if lookup.unmatched and lookup.person != "second":
             has = "0" if lookup.spread else "empty cells"
-            lookup.doubts.append(f"it has no row for {lookup.unmatched:,} of ours, which get {has}")
-        if lookup.spread and own and (lost := _lacking(theirs, ours)):
-            lookup.doubts.append(f"{lost:,} of its rows reach no cover, for which the run will be refused")
-
-
-def _lacking(keys: pl.Series, among: pl.Series) -> int:
-    """By a search in the sorted keys, which needs far less memory than a hash table."""
-    among = among.sort()
-    if among.is_empty():
-        return len(keys)
-    keys = keys.sort()
-    return int((among.gather(among.search_sorted(keys).clip(upper_bound=len(among) - 1)) != keys).sum())
-
-
-def _matches(where: dict[str, str]) -> pl.Expr:
-    every_row = pl.repeat(True, pl.len())
-    return pl.all_horizontal(every_row, *(pl.col(header).eq_missing(cell) for header, cell in where.items()))
+            lookup.doubts.append(f"it has no row for {lookup.unmatched} of ours, which get {has}")
+        if lookup.spread and own and (lost := lacking(theirs, ours)):
+            lookup.doubts.append(f"{lost} of its rows reach no cover, for which the run will be refused")

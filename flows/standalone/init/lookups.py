@@ -42,12 +42,15 @@ def _turn(extract: Extract, reached: dict[Extract, list[Pair]]) -> tuple[bool, b
 
 def _lookups_of(extract: Extract, found: list[Pair], joined: Joined) -> Iterator[Lookup]:
     best = found[0]
-    on = _whole_key(extract, best, joined)
-    lookup = Lookup(extract, on)
-    if best.kinship < Kinship.AKIN:
-        lookup.doubts.append(f"only the cells show that {best.ours.header} and {best.theirs.header} are one key")
     if _is_code_list(extract, best, joined):
         return
+    on = _whole_key(extract, best, joined)
+    if extract.repeats(list(on.values())):
+        extract = _rows_that_count(extract, list(on.values()))
+    lookup = Lookup(extract, on)
+    lookup.doubts += [f"only its rows with {header} = {cell} are read" for header, cell in extract.kept.items()]
+    if best.kinship < Kinship.AKIN:
+        lookup.doubts.append(f"only the cells show that {best.ours.header} and {best.theirs.header} are one key")
     if extract.repeats(list(on.values())):
         if is_of_a_key(best.theirs.spelling) or best.theirs.sketch.distinct > MOST_CODES or _is_policy(best):
             yield _of_long_file(lookup, joined)
@@ -58,6 +61,19 @@ def _lookups_of(extract: Extract, found: list[Pair], joined: Joined) -> Iterator
     else:
         lookup.person = topic_of(best.ours.spelling, "person") if fits(extract.survey, COLUMNS["birth_date"]) else None
         yield from _with_amounts_once(lookup, joined)
+
+
+def _rows_that_count(extract: Extract, key: list[str]) -> Extract:
+    """Of a file of roles, those of the insured person; and of a file for several closings, those of the last."""
+    survey = extract.survey
+    for header in (h for h in extract.headers if h not in key and 1 < len(survey.codes_of(h)) <= MOST_CODES):
+        roles = {code: topic_of(code, "person") for code in survey.codes_of(header)}
+        insured = [code for code, role in roles.items() if role == "insured"]
+        if len(insured) == 1 and "other" in roles.values():
+            return extract.only(header, insured[0])
+        if topic_of(header, "header") == "closing" and survey.looks_like_dates(header):
+            return extract.only(header, survey.sample[header][survey.read(header, "date").arg_max() or 0])
+    return extract
 
 
 def _is_policy(pair: Pair) -> bool:
@@ -89,18 +105,19 @@ def _whole_key(extract: Extract, best: Pair, joined: Joined) -> dict[str, str]:
             continue
         sample = extract.survey.sample
         splits_theirs = sample.select(*on.values(), theirs).n_unique() > sample.select(*on.values()).n_unique()
-        numbers_covers = subject_of(joined.survey.spelling(ours)) == subject_of(theirs) and fit(theirs, "cover_id")
-        numbers_covers = (
-            numbers_covers or min(joined.survey.fit(ours, "cover_id"), fit(theirs, "cover_id")) >= Fit.LIKELY
-        )
-        if splits_theirs or (numbers_covers and joined.repeats(list(on))):
+        if splits_theirs or (_number_covers(joined.survey.spelling(ours), theirs) and joined.repeats(list(on))):
             on[ours] = theirs
     return on
 
 
+def _number_covers(ours: str, theirs: str) -> bool:
+    worse = min(fit(ours, "cover_id"), fit(theirs, "cover_id"))
+    return worse >= (Fit.STEM if subject_of(ours) == subject_of(theirs) else Fit.LIKELY)
+
+
 def _further_pairs(extract: Extract, joined: Joined) -> list[tuple[str, str]]:
     """Columns with like headers and some like cells: first those that number the covers, and last dates."""
-    ours, theirs, found = joined.survey, extract.survey, []
+    ours, theirs, found = joined.survey, extract.survey, list[tuple[bool, bool, int, int, str, str]]()
     for one in ours.sample.columns:
         for other in extract.headers:
             is_keyed = other in extract.sketches and any(column.header == one for column in joined.key_columns)

@@ -1,6 +1,6 @@
-"""Compare two columns of any length in little memory, by the smallest hashes of their values."""
+"""Compare two columns of any length in little memory, by the hashes of their values."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 
 _KEPT = 20_000
 _ALL_HASHES = 2**64 - 1
+_AT_ONCE = 1 << 20
+Hashes = NDArray[np.uint64]
+"""Sorted."""
 
 
 def hashed(rows: pl.DataFrame, headers: Sequence[str]) -> pl.Series:
@@ -19,12 +22,29 @@ def hashed(rows: pl.DataFrame, headers: Sequence[str]) -> pl.Series:
     return rows.select(key.hash().alias("key")).to_series()
 
 
+def sorted_hashes(batches: Iterable[pl.DataFrame], headers: Sequence[str]) -> Hashes:
+    """Eight bytes a row, where a hash table would take several times as many."""
+    hashes = np.concatenate([np.empty(0, np.uint64), *(hashed(batch, headers).to_numpy() for batch in batches)])
+    hashes.sort()
+    return hashes
+
+
+def doubles(hashes: Hashes) -> int:
+    """How many are the same as the one before."""
+    return int((hashes[1:] == hashes[:-1]).sum())
+
+
+def lacking(hashes: Hashes, among: Hashes) -> int:
+    pieces = np.array_split(hashes, 1 + len(hashes) // _AT_ONCE)
+    return sum(int((among.searchsorted(piece, "left") == among.searchsorted(piece, "right")).sum()) for piece in pieces)
+
+
 @dataclass(frozen=True, eq=False)
 class Sketch:
     """A value has the same hash in any file, so two sketches are the same random choice from both columns."""
 
-    hashes: NDArray[np.uint64] = field(default_factory=lambda: np.empty(0, np.uint64))
-    """Distinct and sorted."""
+    hashes: Hashes = field(default_factory=lambda: np.empty(0, np.uint64))
+    """Each once."""
 
     def adding(self, cells: pl.Series) -> "Sketch":
         hashes = hashed(cells.drop_nulls().to_frame("cell"), ["cell"])

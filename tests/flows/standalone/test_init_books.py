@@ -1,5 +1,6 @@
 """`suffisa init` on books in related files. Each book is made up here, so its keys are known beforehand."""
 
+import re
 import shutil
 import tomllib
 from datetime import date
@@ -8,8 +9,9 @@ import openpyxl
 import polars as pl
 import pytest
 
+from suffisa.flows import run_closing
 from suffisa.flows.standalone.init import extracts, sketches
-from tests.support import invoke, refused, shared
+from tests.support import ROOT, invoke, refused
 
 POLICIES = range(40)
 COVERS = [(policy, cover) for policy in POLICIES for cover in (1, 2)[: 1 + (policy % 3 == 0)]]
@@ -147,6 +149,30 @@ def test_a_second_life_is_optional_and_gives_its_own_columns(tmp_path):
     assert closing["columns"]["second_birth_date"] == "COD_CONIUGE DATA_NASCITA"
 
 
+def test_of_a_file_of_roles_only_the_insured_is_read_and_of_two_closings_the_last(tmp_path):
+    roles = (("Contraente", 0), ("Assicurato", 1))
+    days = (date(2025, 12, 31), date(2024, 12, 31))
+    files = italian(
+        ruoli=rows(
+            "NUM_POLIZZA|RUOLO|COD_SOGGETTO", ((f"{p + 500:07}", r, f"A{p + n}") for p in POLICIES for r, n in roles)
+        ),
+        riporti=rows(
+            "DATA_BILANCIO|NUM_POLIZZA|N_GARANZIA|RIPORTO_PREMI",
+            [*((day, f"{p + 500:07}", c, 5.5 * c + p) for day in days for p, c in COVERS), (None, "Total", None, 9.5)],
+        ),
+    )
+    files["polizze"] = files["polizze"].select("NUM_POLIZZA", "VALUTA")
+    closing, _ = drafted(written(tmp_path, renamed(files, "anagrafica", CODICE="COD_SOGGETTO")))
+    lookups = by_file(closing)
+    assert lookups["anagrafica"] == {"on": "COD_SOGGETTO"} and lookups["riporti"]["on"] == ["NUM_POLIZZA", "N_GARANZIA"]
+    assert [rule["where"] for name in ("ruoli", "riporti") for rule in lookups[name]["rows"]] == [
+        {"RUOLO": {"not": "Assicurato"}},
+        {"DATA_BILANCIO": {"not": "2025-12-31"}},
+        {"NUM_POLIZZA": "Total"},
+    ]
+    assert closing["rows"] == [{"set": {}, "undecided": True}]
+
+
 def test_a_contracts_premium_goes_to_its_main_cover_alone(tmp_path):
     files = italian()
     files["polizze"] = files["polizze"].with_columns(PREMIO_ANNUO=pl.int_range(40) + 700.5)
@@ -201,31 +227,57 @@ def test_covers_in_parts_are_named_by_their_folder(tmp_path):
 
 
 def book_of(name, folder):
-    """A book as it is, with its tables, its tariffs and its clean copy, and the settings that are right for it."""
-    shutil.copytree(shared(f"books/{name}"), folder, copy_function=shutil.copyfile)
-    folder.chmod(0o755)
-    right = tomllib.loads((folder / "closing.toml").read_text("utf-8"))
+    """A book as it is, with its tables, its tariffs and its clean copy: the draft, and the settings that are right."""
+    shutil.copytree(ROOT / "tests/cases/books" / name, folder)
+    right = (folder / "closing.toml").read_text("utf-8")
     (folder / "closing.toml").unlink()
     return *drafted(folder), right
 
 
-def test_the_individual_book_gets_its_lookups_and_no_wrong_column(tmp_path):
-    closing, text, right = book_of("individual-2025", tmp_path / "book")
-    assert closing["policies"] == right["policies"] and closing["lookups"] == right["lookups"][:4]
-    left_open = {"issue_date", "math_reserve", "annual_premium", "refund_amount", "extra_mortality", "benefit"}
-    firm = {name: source for name, source in right["columns"].items() if name not in left_open}
-    assert closing["columns"] == firm | {"benefit": {"first": ["VERS_SUMME", "JAHRESRENTE"]}}
-    assert '# math_reserve = { sum = ["DK", "BDK", "RUE", "SR", "VKR"] }' in text and "benefit: 349 rows have" in text
-    assert closing["values"]["sex"] == right["values"]["sex"]
-    excluded = [int(rule["where"].get("STATUS_CD", 0)) for rule in closing["rows"] if "exclude" in rule]
-    assert excluded == [*right["rows"][0]["where"]["STATUS_CD"], 0]
+def section(text, first, after):
+    return text[text.index(first) : text.index(after) if after else None]
+
+
+def filled_in(text, right, edits):
+    """As the user would: with the date, the tariffs and all from the control totals on."""
+    edits = {"# valuation_date = ?": "valuation_date = 2025-12-31", "tariff-table.csv": "tariffs.csv"} | edits
+    for old, new in edits.items():
+        assert old in text
+        text = text.replace(old, new)
+    return text + section(right, "[control_totals]", None)
+
+
+def assert_as_its_clean_copy(folder):
+    ours, clean = (run_closing(closing).sub_portfolios for closing in (folder, folder / "clean"))
+    for column in ("best_estimate", "biometry_costs"):
+        assert ours[column].to_list() == pytest.approx(clean[column].to_list(), abs=0.01)
+
+
+def test_the_individual_books_draft_gives_its_figures_once_all_is_decided(tmp_path):
+    closing, text, right = book_of("individual-2025", folder := tmp_path / "book")
+    settings = tomllib.loads(right)
+    assert closing["policies"] == settings["policies"] and closing["lookups"] == settings["lookups"][:4]
+    assert not closing["columns"].keys() & {"issue_date", "math_reserve", "annual_premium", "refund_amount"}
+    assert "benefit: 349 rows have none" in text
+    chosen = ('issue_date = "BEGINN_DAT"', "math_reserve = { sum", "annual_premium = { sum", 'refund_amount = "RGW"')
+    edits = {f"# {line}": line for line in chosen} | {
+        "# Our column =": section(right, '[[lookups]]\nfile = "DECKUNG.csv"', "[columns]") + "# Our column =",
+        '"JAHRESRENTE"] }': '"JAHRESRENTE", "VERTRAGSPRÄMIE"] }\n' + section(right, "extra_mortality", "surplus_acc"),
+        "# Tables of yearly": section(right, "[[rows]]\nwhere = { STATUS_CD = 30", "[control_") + "# Tables of yearly",
+    }
+    text = filled_in(text, right, edits).replace("# Choose one:\n# set = {}", "set = {}")
+    (folder / "closing.toml").write_text(re.sub(r"undecided = true\n(?=\n\[\[rows\]\]  #)", "", text), "utf-8")
+    assert "is undecided (see the comments beside it)" in refused("check", folder)
+    (folder / "closing.toml").write_text(text.replace("undecided = true\n", ""), "utf-8")
+    assert_as_its_clean_copy(folder)
 
 
 def test_the_group_book_gets_its_chain_and_a_sketch_of_its_covers(tmp_path):
     closing, text, right = book_of("group", tmp_path / "book")
-    assert closing["policies"] == right["policies"] and closing["lookups"] == right["lookups"]
+    settings = tomllib.loads(right)
+    assert closing["policies"] == settings["policies"] and closing["lookups"] == settings["lookups"]
     assert not closing["columns"].keys() & {"tariff", "benefit", "math_reserve", "issue_date", "end_date"}
-    sketch = text[text.index("# [[covers]]") : text.index("# Tables of yearly")].replace("scale = ?", "scale = 12")
+    sketch = section(text, "# [[covers]]", "# Tables of yearly").replace("scale = ?", "scale = 12")
     covers = tomllib.loads("\n".join(line[2:] for line in sketch.splitlines()))["covers"]
     assert {"benefit": "Capital décès", "annual_premium": "Prime décès"} in [cover["columns"] for cover in covers]
     assert {"benefit": "Rente enfant 2", "math_reserve": "PM enfant 2"} in [cover["columns"] for cover in covers]
