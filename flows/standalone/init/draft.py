@@ -145,7 +145,7 @@ def _tariffs(export: Survey, proposals: Proposals) -> Iterator[str]:
 def _columns(export: Survey, proposals: Proposals) -> Iterator[str]:
     for_claims = ["degree"] if _claim_statuses(export, proposals) else []
     for name, proposal in proposals.items():
-        if COLUMNS[name] in FOR_RULES or name in for_claims:
+        if COLUMNS[name] in FOR_RULES or (name in for_claims and proposal.is_sure):
             continue
         if proposal.is_sure:
             yield f"{name} = {_source(proposal)}"

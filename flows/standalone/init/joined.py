@@ -85,10 +85,8 @@ class Joined:
     def main_cover(self, key: list[str]) -> dict[str, str]:
         """The cells that just one cover of each key has, such as cover 1 and slice 0. Empty if there are none."""
         survey = self.survey
-        own = [
-            h for h in survey.codes if h not in key and h not in survey.origins and len(survey.codes[h]) <= MOST_CODES
-        ]
-        own = [header for header in own if survey.codes_of(header) and not fit(header, "sex")]
+        own = [header for header in survey.codes if header not in (*key, *survey.origins) and not fit(header, "sex")]
+        own = [header for header in own if 0 < len(survey.codes_of(header)) <= MOST_CODES]
         numbering = [header for header in own if fit(header, "cover_id") or is_of_a_key(header)]
         choices = [*(c for size in (1, 2, 3) for c in combinations(numbering[:6], size)), *((h,) for h in own)]
         for headers in sorted(choices, key=lambda headers: not all(fit(header, "cover_id") for header in headers)):
@@ -124,19 +122,24 @@ class Joined:
         columns = self._columns(lookup)
         self._count_matches(lookup)
         is_shared = not lookup.where and self.repeats(list(lookup.on))
-        survey, source = self.survey, lookup.extract
-        added = [h for h in lookup.added if lookup.prefix + h not in survey.sample and h in (lookup.only or [h])]
-        for header in added:
-            name = lookup.prefix + header
-            origin = Origin(source.name, header, tuple(lookup.on), lookup.person, is_shared, bool(lookup.spread))
-            survey.origins[name] = origin
-            survey.sample = survey.sample.with_columns(columns[header].alias(name))
-            if header in source.survey.codes and not lookup.spread:
-                # A rare code may not be in the sample of a large portfolio, so the file's own are taken there.
-                own = source.survey.codes[header]
-                survey.codes[name] = Counter(columns[header].fill_null("")) if survey.is_whole else own
-        keys = [column for column in key_columns(source) if column.header in added and not lookup.spread]
-        self.key_columns += [replace(column, header=lookup.prefix + column.header) for column in keys]
+        for header in lookup.only or lookup.added:
+            if lookup.prefix + header not in self.survey.sample:
+                self._add_column(lookup, columns[header], is_shared)
+
+    def _add_column(self, lookup: Lookup, cells: pl.Series, is_shared: bool) -> None:
+        survey, source, header = self.survey, lookup.extract, cells.name
+        name = lookup.prefix + header
+        survey.sample = survey.sample.with_columns(cells.alias(name))
+        survey.origins[name] = Origin(
+            source.name, header, tuple(lookup.on), lookup.person, is_shared, is_kind=bool(lookup.spread)
+        )
+        if lookup.spread:
+            return
+        if header in source.survey.codes:
+            # A rare code may not be in the sample of a large portfolio, so the file's own are taken there.
+            survey.codes[name] = Counter(cells.fill_null("")) if survey.is_whole else source.survey.codes[header]
+        if header in source.sketches:
+            self.key_columns.append(KeyColumn(name, header, source.title, source.sketches[header]))
 
     def _would_clash(self, lookup: Lookup) -> bool:
         """A header that two files have cannot be used."""

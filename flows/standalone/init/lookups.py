@@ -6,12 +6,12 @@ from dataclasses import replace
 from suffisa.flows.standalone.init.extracts import Extract
 from suffisa.flows.standalone.init.joined import Joined, Lookup
 from suffisa.flows.standalone.init.keys import KeyColumn, Kinship, Pair, key_columns, kinship, pairs
-from suffisa.flows.standalone.init.readings import COLUMNS, FREQUENCIES, OF_ONE_COVER, fits
+from suffisa.flows.standalone.init.readings import COLUMNS, FOR_RULES, FREQUENCIES, OF_ONE_COVER, fits
 from suffisa.flows.standalone.init.sketches import Sketch
 from suffisa.schemas.exports.unread_columns import MOST_CODES
 from suffisa.schemas.exports.vocabulary import Fit, fit, is_of_a_key, is_of_money, subject_of, topic_of
 
-_CODED = ("status", "sex", "currency", *FREQUENCIES)
+_CODED = ("status", "sex", "currency", "sub_portfolio", *FREQUENCIES)
 _LONGEST_KEY = 5
 
 
@@ -88,12 +88,13 @@ def _is_rival(pair: Pair, best: Pair, joined: Joined) -> bool:
 
 
 def _is_code_list(extract: Extract, pair: Pair, joined: Joined) -> bool:
-    """It explains the codes of a status or a tariff, and has no column of ours that the covers lack."""
+    """It explains the codes of a status or a tariff, and has no term that the covers lack, such as a waiting period."""
     spelling = pair.ours.spelling
     if fit(spelling, "tariff") and "plan" not in subject_of(spelling):
-        wanted = [COLUMNS[name] for name in COLUMNS if name not in ("policy_id", "cover_id", "tariff")]
-        brought = [column for column in wanted if Fit.SURE in fits(extract.survey, column).values()]
-        return all(column.name == "technical_rate" or fits(joined.survey, column) for column in brought)
+        wanted = [column for column in COLUMNS.values() if column.kind in ("whole", "rate") and column not in FOR_RULES]
+        brings = any(fits(extract.survey, column) and not fits(joined.survey, column) for column in wanted)
+        names_tariffs = any(fit(header, "tariff") > fit(spelling, "tariff") for header in extract.headers)
+        return not (brings or names_tariffs)
     return any(fit(spelling, name) >= Fit.LIKELY for name in _CODED)
 
 

@@ -7,13 +7,14 @@ from itertools import combinations
 
 import polars as pl
 
-from suffisa.flows.standalone.init.readings import COLUMNS, Proposals, fits
+from suffisa.flows.standalone.init.readings import COLUMNS, FOR_RULES, Proposal, Proposals, fits
 from suffisa.flows.standalone.init.survey import Survey
 from suffisa.flows.standalone.init.toml_text import comment, inline, quoted
 from suffisa.schemas.exports.vocabulary import Fit, is_of_part_of_a_year, topic_of
 
 _AMOUNTS = ("math_reserve", "annual_premium", "benefit")
 """A header that fits two of them counts for the first."""
+_OF_THE_ROW = ("policy_id", "sex", "birth_date", "issue_date", "currency", "sub_portfolio", "count")
 _MAIN = "main"
 SIDE_BY_SIDE = "a row holds several covers, so give each its own under [[covers]]"
 
@@ -31,11 +32,12 @@ class SideCover:
 
 
 def side_by_side(export: Survey, proposals: Proposals) -> list[SideCover]:
-    """None, unless some row has two. No amount or tariff is then that of all covers, so these are doubted."""
+    """None, unless some row has two. Only the life and the policy are then those of all its covers."""
     found = [cover for kind in export.by_kind() for cover in _covers_of(kind)]
     for name in (name for name in (*_AMOUNTS, "tariff") if found and name in proposals):
-        proposals[name].is_sure, proposals[name].parts = False, []
-        proposals[name].doubt = SIDE_BY_SIDE
+        proposals[name] = Proposal(proposals[name].headers, doubt=SIDE_BY_SIDE)
+    for name in (name for name in proposals if found and name not in _OF_THE_ROW and COLUMNS[name] not in FOR_RULES):
+        proposals[name].doubted(SIDE_BY_SIDE)
     if found and "instalment" in proposals and not proposals["instalment"].is_sure:
         del proposals["instalment"]
     for cover in found[::-1]:  # Two kinds of file may each have a cover of one name.

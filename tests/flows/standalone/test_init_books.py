@@ -182,6 +182,12 @@ def test_a_contracts_premium_goes_to_its_main_cover_alone(tmp_path):
     assert closing["columns"]["currency"] == "VALUTA" and closing["rows"] == [{"set": {}, "undecided": True}]
 
 
+@pytest.mark.parametrize(("header", "is_read"), [("PERIODO_ATTESA_MESI", True), ("RISERVA_MATEMATICA", False)])
+def test_a_list_by_tariff_is_looked_up_for_its_terms_but_not_for_a_ledgers_totals(tmp_path, header, is_read):
+    closing, _ = drafted(written(tmp_path, italian(elenco=rows(f"TARIFFA|{header}", [("T1", 12), ("T2", 24)]))))
+    assert ("elenco" in by_file(closing)) == is_read == ("waiting_months" in closing["columns"])
+
+
 def test_a_number_in_parquet_matches_the_same_digits_with_leading_zeros(tmp_path):
     files = italian()
     numbers = {"polizze": files.pop("polizze").cast({"NUM_POLIZZA": pl.Int64})}
@@ -276,7 +282,7 @@ def test_the_group_book_gets_its_chain_and_a_sketch_of_its_covers(tmp_path):
     closing, text, right = book_of("group", tmp_path / "book")
     settings = tomllib.loads(right)
     assert closing["policies"] == settings["policies"] and closing["lookups"] == settings["lookups"]
-    assert not closing["columns"].keys() & {"tariff", "benefit", "math_reserve", "issue_date", "end_date"}
+    assert closing["columns"] == {name: settings["columns"][name] for name in ("policy_id", "sex", "birth_date")}
     sketch = section(text, "# [[covers]]", "# Tables of yearly").replace("scale = ?", "scale = 12")
     covers = tomllib.loads("\n".join(line[2:] for line in sketch.splitlines()))["covers"]
     assert {"benefit": "Capital décès", "annual_premium": "Prime décès"} in [cover["columns"] for cover in covers]
