@@ -58,7 +58,7 @@ def arrange(extracts: list[Extract]) -> Book:
     named = [extract.files for extract in (*covers, *(lookup.extract for lookup in joined.lookups))]
     unused = [extract for extract in extracts if extract.files not in named]
     joined.survey.legends = dict(legend for extract in unused for legend in _legends(extract, joined.survey))
-    doubts = [*_overlaps(covers), *(_unreached(e) for e in unused if e in signs and _may_belong(e, signs[e], main))]
+    doubts = [*_overlaps(covers), *(_unreached(e) for e in unused if e in signs and _may_belong(e, signs[e]))]
     return Book(covers, joined.lookups, unused, joined.survey, doubts)
 
 
@@ -116,11 +116,12 @@ def _is_of_like_kind(extract: Extract, signs: Signs, main: Extract) -> bool:
     return bool(signs["birth_date"] or signs["sex"] or has_own_numbers)
 
 
-def _may_belong(extract: Extract, signs: Signs, main: Extract) -> bool:
-    """A list that has outgrown its worksheet goes on in the next with no header, and so shows only by its width."""
+def _may_belong(extract: Extract, signs: Signs) -> bool:
+    """A list that has outgrown its worksheet goes on in the next with no header."""
     is_of_policies = signs["policy_id"] >= Fit.LIKELY or (signs["policy_id"] and any(signs[name] for name in _MONEY))
-    is_wide = _dates(extract) > 1 and (signs["sex"] or abs(len(extract.headers) - len(main.headers)) <= 2)
-    return bool(signs["birth_date"] or is_of_policies or is_wide)
+    lacks_header = sum(header[0].isdigit() for header in extract.headers) > 1
+    has_lives = _dates(extract) > 1 and (signs["sex"] or lacks_header)
+    return bool(signs["birth_date"] or is_of_policies or has_lives)
 
 
 def _unreached(extract: Extract) -> str:

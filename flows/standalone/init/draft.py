@@ -188,11 +188,15 @@ def _meanings(export: Survey, proposals: Proposals, name: str) -> Mapping[str, s
     """Of each code of one of _CODED; None where there is doubt. A code list goes before the code itself."""
     headers = proposals[name].headers
     codes = [code for code in _counted(export, headers) if code]
+    if not codes:
+        return {}
     if name == "second_sex" and "0" not in export.codes_of(sure_header(proposals, "sex") or ""):
         codes = [code for code in codes if code != "0"]
     words = {code: export.meaning(headers[0], code) for code in codes}
     known = frequencies_of(words.values()) if name in FREQUENCIES else _sexes(list(dict.fromkeys(words.values())))
     meanings: dict[str, str | int | None] = {code: known[word] for code, word in words.items()}
+    if plain(headers[0]) == plain(name) and name in FREQUENCIES:  # Under our own header, the numbers are ours too.
+        meanings |= {code: int(code) for code in codes if code in ("0", "1", "2", "4", "12")}
     if name == "payment_frequency" and "0" in meanings:
         meanings |= {"0": ""} | ({"12": 12} if meanings.keys() == {"0", "12"} else {})
     return meanings

@@ -93,7 +93,7 @@ def _is_code_list(extract: Extract, pair: Pair, joined: Joined) -> bool:
     if fit(spelling, "tariff") and "plan" not in subject_of(spelling):
         wanted = [column for column in COLUMNS.values() if column.kind in ("whole", "rate") and column not in FOR_RULES]
         brings = any(fits(extract.survey, column) and not fits(joined.survey, column) for column in wanted)
-        names_tariffs = any(fit(header, "tariff") > fit(spelling, "tariff") for header in extract.headers)
+        names_tariffs = any(fit(header, "tariff") > fit(pair.theirs.spelling, "tariff") for header in extract.headers)
         return not (brings or names_tariffs)
     return any(fit(spelling, name) >= Fit.LIKELY for name in _CODED)
 

@@ -216,11 +216,13 @@ def test_a_file_that_does_not_fit_stops_the_run(tmp_path, further, point):
 
 def test_a_file_that_cannot_be_read_is_named_and_stops_the_run(tmp_path):
     (written(tmp_path, italian()) / "old.xlsx").write_bytes(b"PK\x03\x04 cut short")
+    (tmp_path / "table.xml").write_text("<XTbML/>")
     closing, text = drafted(tmp_path)
     assert (
         "old.xlsx: is not a whole xlsx workbook" in " ".join(text.replace("#", "").split())
         and closing["rows"][-1]["undecided"]
     )
+    assert "not Parquet, CSV or xlsx: table.xml" in text
     assert "truncated" in refused("init", tmp_path / "old.xlsx", tmp_path / "other")
 
 
