@@ -41,7 +41,8 @@ def _files(export: str, source: Path) -> tuple[list[InputFile], list[str]]:
     try:
         return _without_closings(Locator(Path.cwd()).many(export), source), []
     except InputError:
-        paths = [path for path in sorted(source.rglob("[!.]*.*")) if path.is_file()] if source.is_dir() else []
+        paths = sorted(path.relative_to(source) for path in source.rglob("*.*") if path.is_file())
+        paths = [path for path in paths if not any(part.startswith((".", "_")) for part in path.parts)]
         suffixes = {path.suffix for path in paths if path.suffix.lower() in DATA_SUFFIXES}
         foreign = [path.name for path in paths if path.suffix not in (*suffixes, ".toml", ".md")]
         if not (suffixes and foreign):
