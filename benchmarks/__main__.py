@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import commands, export, kernels, reading, releases, study
+from benchmarks import commands, export, kernels, reading, related_files, releases, study
 
 BENCHMARKS = {
     "peers": kernels.against_peers,
@@ -17,6 +17,8 @@ BENCHMARKS = {
     "forecast": commands.forecast,
     "faulty-rows": commands.faulty_rows,
     "mapping": export.mapping,
+    "lookups": related_files.time_against_flat,
+    "lookups-memory": related_files.memory,
     "csv": reading.swiss_csv,
     "csv-memory": reading.csv_memory,
     "workbook": reading.workbook,

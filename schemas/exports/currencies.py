@@ -28,6 +28,19 @@ def as_codes(cells: pl.Series) -> pl.Series:
     return cells.replace({text: currency_of(text) or text.upper() for text in cells.drop_nulls().unique()})
 
 
+def without_signs(cells: pl.Series, of_rows: pl.Series | None, home: str) -> tuple[pl.Series, pl.Series]:
+    """A foreign row's amount may name that row's currency. Also returns those that name the closing's."""
+    none = pl.repeat(False, len(cells), eager=True)
+    if of_rows is None or cells.dtype.is_numeric() or not is_scalar(cells.dtype):
+        return cells, none
+    text, is_foreign = cells.cast(pl.String), of_rows != home
+    if not text.filter(is_foreign).str.contains(r"[\p{L}\p{Sc}]").any():
+        return text, none
+    for code in of_rows.filter(is_foreign).unique().sort().head(_LISTED):
+        text = text.str.replace(currency_sign(code), " ").zip_with(of_rows == code, text)
+    return text, is_foreign & text.str.contains(currency_sign(home))
+
+
 @dataclass
 class Currencies:
     export: Export
@@ -62,18 +75,6 @@ class Currencies:
         # There and back again leaves a trace in the last digit.
         amounts = amounts.round_sig_figs(14) if went_back else amounts
         return Cells(amounts, cells.unread).marking(self.rates.is_null())
-
-    def without_signs(self, cells: pl.Series) -> tuple[pl.Series, pl.Series]:
-        """A foreign row's amount may name that row's currency. Also returns those that name the closing's."""
-        none = pl.repeat(False, len(cells), eager=True)
-        if self.rates is None or self.of_rows is None or cells.dtype.is_numeric() or not is_scalar(cells.dtype):
-            return cells, none
-        text, is_foreign = cells.cast(pl.String), self.of_rows != self.home
-        if not text.filter(is_foreign).str.contains(r"[\p{L}\p{Sc}]").any():
-            return text, none
-        for code in self.of_rows.filter(is_foreign).unique().sort().head(_LISTED):
-            text = text.str.replace(currency_sign(code), " ").zip_with(self.of_rows == code, text)
-        return text, is_foreign & text.str.contains(currency_sign(self.home))
 
     def stated(self, sheet: Sheet, raw: pl.DataFrame, field: str, column: Column, scaled: bool) -> pl.Series | None:
         """The currency that a header, or a file that is looked up, gives to each amount."""

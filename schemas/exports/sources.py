@@ -9,7 +9,7 @@ import polars as pl
 from suffisa.schemas.cells.columns import NUMERIC, Column
 from suffisa.schemas.cells.numbers import OWN_UNIT
 from suffisa.schemas.cells.parsing import EMPTY, Style, as_text, checked_numbers
-from suffisa.schemas.exports.currencies import Currencies
+from suffisa.schemas.exports.currencies import Currencies, as_codes, without_signs
 from suffisa.schemas.exports.export import Export
 from suffisa.schemas.exports.sql.evaluation import Evaluation, Operand
 from suffisa.schemas.exports.sql.functions import DTYPES, Type
@@ -141,12 +141,21 @@ class ColumnReader:
         if column.kind == "text" and self.sheet.heading(field).in_workbook:
             cells = self.sheet.text(self.raw, field)
         if column.is_money:
-            cells, refused["is not in the row's currency"] = self.currencies.without_signs(cells)
+            of_rows, home = self._currencies_of(column), self.currencies.home
+            cells, refused["is not in the row's currency"] = without_signs(cells, of_rows, home)
         read = read_cells(cells, label, column, style, places, self.export.layout, self.log, rows, refused)
         if column.is_money:
             stated = self.currencies.stated(self.sheet, self.raw, field, column, scaled)
             read = self.currencies.in_the_rows_own(read, stated, label, places, self.log)
         return read
+
+    def _currencies_of(self, column: Column) -> pl.Series | None:
+        """Those that the rows give to an amount, if any may be foreign. A holding's nominal has a column of its own."""
+        if not column.currency_from or column.currency_from[0] == "currency":
+            return None if self.currencies.rates is None else self.currencies.of_rows
+        own = next((each for each in self.export.columns if each.name == column.currency_from[0]), None)
+        cells = own and ColumnReader(self.sheet, self.raw, self.export, self.changes, FaultLog())._column(own, None)
+        return as_codes(cells.values).fill_null(self.currencies.home) if cells else None
 
     def places_of(self, field: str | None) -> pl.DataFrame:
         places = None if field is None else self.sheet.places(self.raw, field)

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from suffisa.schemas.cells.columns import Column, Feed, Layout, plain
-from suffisa.schemas.cells.numbers import currency_sign
+from suffisa.schemas.cells.numbers import OWN_UNIT, currency_sign
 from suffisa.schemas.cells.parsing import Style, as_text, is_scalar, parse
 from suffisa.schemas.exports.currencies import as_codes
 from suffisa.schemas.exports.export import Export, numbered
@@ -31,8 +31,8 @@ class Amounts:
     """0 where a cell is empty or unreadable."""
     faults: dict[str, pl.Series]
     currencies: pl.Series | None = None
-    is_share: pl.Series | None = None
-    """Which cells have a per cent sign."""
+    has_own_unit: pl.Series | None = None
+    """Which cells have a per cent sign, or show that they are in thousands."""
 
 
 @dataclass
@@ -98,13 +98,13 @@ class Related:
     def amounts(self, sheet: Sheet, raw: pl.DataFrame, field: str) -> Amounts:
         """As they are written. The unit of their header is applied where they are mapped."""
         cells, style = raw[field], replace(sheet.style(field), exponent=0)
-        parsed, currencies, is_share = parse(cells, AMOUNT, style, self.layout), None, None
+        parsed, currencies, has_own_unit = parse(cells, AMOUNT, style, self.layout), None, None
         if self.lookup.amounts and (own := self.currency_field(sheet)) and is_scalar(raw.schema[own]):
             currencies = as_codes(as_text(raw[own]))
             currencies = currencies.set(~currencies.str.contains("^[A-Z]{3}$").fill_null(True), None)
-        if cells.dtype == pl.String and cells.str.contains(r"[%‰\p{Sc}]|\p{L}{2}").any():
+        if cells.dtype == pl.String and cells.str.contains(rf"{OWN_UNIT}|\p{{Sc}}|\p{{L}}{{2}}").any():
             cells, currencies = self._without_signs(cells, currencies)
-            is_share = cells.str.contains("[%‰]").fill_null(False)
+            is_share, has_own_unit = (cells.str.contains(signs).fill_null(False) for signs in ("[%‰]", OWN_UNIT))
             parsed = parse(cells.set(is_share, None), AMOUNT, style, self.layout)
             shares = parse(cells.set(~is_share, None), replace(AMOUNT, kind="rate"), style, self.layout)
             parsed.values = parsed.values.fill_null(shares.values)
@@ -113,7 +113,7 @@ class Related:
         faults = {cause: rows.fill_null(False) for cause, rows in parsed.faults.items() if rows.any()}
         is_huge = (parsed.values.abs() > 1e18).fill_null(False)
         faults |= {"is too large for an amount": is_huge} if is_huge.any() else {}
-        return Amounts(parsed.values.set(is_huge, None).fill_null(0), faults, currencies, is_share)
+        return Amounts(parsed.values.set(is_huge, None).fill_null(0), faults, currencies, has_own_unit)
 
     def _without_signs(self, cells: pl.Series, currencies: pl.Series | None) -> tuple[pl.Series, pl.Series]:
         found = pl.repeat(None, len(cells), dtype=pl.String, eager=True) if currencies is None else currencies

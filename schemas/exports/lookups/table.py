@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
+from suffisa.schemas.cells import units
 from suffisa.schemas.cells.parsing import Style, as_text, is_scalar
 from suffisa.schemas.exports.currencies import currency_field
 from suffisa.schemas.exports.lookups.joined import place_field
@@ -133,8 +134,11 @@ class _OfAmounts(Table):
         causes = none
         for cause, rows in read.faults.items():
             causes = causes.set(rows, cause)
-        if read.is_share is not None:
-            causes = causes.set((read.is_share & scaled).fill_null(False), "has a unit of its own, and a scale on top")
+        if read.has_own_unit is not None:
+            causes = causes.set(
+                (read.has_own_unit & scaled).fill_null(False),
+                "has a unit of its own, and a scale or its header's on top",
+            )
         series = [read.values.alias(name)]
         if causes.count():
             cells = as_text(raw[field]) if is_scalar(raw.schema[field]) else none
@@ -145,7 +149,9 @@ class _OfAmounts(Table):
         return series
 
     def _is_scaled(self, heading: Heading) -> bool:
-        return any(feed.scaled for feed in self.related.export.layout.feeds_of(heading.name))
+        """By the mapping, or by the unit of its header."""
+        has_unit = units.money_unit(heading.full_name) or units.rate_unit(heading.full_name)
+        return bool(has_unit) or any(feed.scaled for feed in self.related.export.layout.feeds_of(heading.name))
 
     @property
     def beside(self) -> dict[str, pl.DataType]:

@@ -18,6 +18,9 @@ FILE_CASES = sorted(
 FILES_REFUSED = {
     *("cover-outlasts-table", "delta-removed-file", "formula-saved-as-zero", "mixed-currencies", "sas-day-numbers"),
     *("second-sheet-dropped", "sheet-called-empty", "two-stray-quotes", "xtbml-two-parts"),
+    *("currency-in-cell-format", "curve-of-other-figures", "foreign-bond-nominal-in-its-own-currency"),
+    *("given-in-thousands", "holdings-currency-unread", "holdings-subtotal", "rate-for-a-hundred"),
+    *("survival-probabilities", "survivors-under-a-name"),
 }
 DEPARTURES = {
     "conversion-rate-below-the-law": "conversion_rate",
@@ -40,13 +43,22 @@ def run(closing, out, *flags):
 def test_a_file_gives_the_clean_files_values_or_its_refusal(folder):
     case = tomllib.loads((folder / "case.toml").read_text("utf-8"))
     if folder.name in FILES_REFUSED:
-        assert any(word in refusal(folder).lower() for word in map(str.lower, case["refused"]))
+        assert any(word in refusal(folder).replace(str(folder), "").lower() for word in map(str.lower, case["refused"]))
         return
-    found, clean = (run_closing(closing).policies for closing in (folder, folder / case["same_as"]))
-    columns = ["policy_id", *SCENARIOS, "tariff_reserve"]
-    assert_frame_equal(found.select(columns), clean.select(columns), check_row_order=False, rel_tol=0, abs_tol=0.005)
+    found = run_closing(folder)
+    assert case.keys() & {"same_as", "expect", "says"}
+    if "same_as" in case:
+        columns = ["policy_id", *SCENARIOS, "tariff_reserve"]
+        both = (results.policies.select(columns) for results in (found, run_closing(folder / case["same_as"])))
+        assert_frame_equal(*both, check_row_order=False, rel_tol=0, abs_tol=0.005)
     for wanted in case.get("expect", []):
-        assert found.filter(**wanted["where"])[wanted["column"]].sum() == wanted["value"]
+        rows = getattr(found, wanted["table"])
+        rows = rows.filter(**wanted["where"]) if "where" in wanted else rows
+        assert rows[wanted["column"]].sum() == pytest.approx(wanted["value"], rel=1e-15)
+    said = " ".join([*found.findings["cause"], json.dumps(found.summary["departures"])]).lower()
+    assert "says" not in case or any(word in said for word in case["says"])
+    statuses = {entry["rule"]: entry["status"] for entry in found.summary["checklist"]}
+    assert all(statuses[rule] != "met" for rule in case.get("not_met", []))
 
 
 @pytest.mark.parametrize("folder", CASES, ids=lambda folder: folder.name)

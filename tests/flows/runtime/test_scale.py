@@ -14,7 +14,7 @@ from suffisa.flows.runtime.versions import versions
 from suffisa.flows.store.run_folder import read_json
 from tests.flows.standalone.test_demo import demo
 from tests.processes import process, until
-from tests.support import SCENARIOS, edit, free_port, invoke
+from tests.support import ROOT, SCENARIOS, edit, free_port, invoke
 
 TABLES = ("sub_portfolios", "policies", "cash_flows", "findings")
 
@@ -81,6 +81,14 @@ def test_a_cluster_gives_the_same_tables_even_if_a_worker_is_killed(large, dask,
         assert not run.done()
         first.kill()
         assert_identical(run.result(120), expected)
+
+
+@pytest.mark.xdist_group("large")
+def test_a_book_of_related_files_on_a_cluster(dask, tmp_path):
+    book, (address, client, worker) = ROOT / "tests/cases/books/individual-2025", dask
+    with worker():
+        client.wait_for_workers(1, timeout=60)
+        assert_identical(run_closing(book, tmp_path / "run", cluster=address), run_closing(book))
 
 
 @pytest.mark.xdist_group("large")
