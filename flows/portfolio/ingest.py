@@ -10,11 +10,14 @@ from suffisa.flows.runtime.desk import Desk, step
 from suffisa.flows.runtime.workers import Threads
 from suffisa.schemas.cells.parsing import is_scalar
 from suffisa.schemas.exports.cover_lookout import CoverLookout
+from suffisa.schemas.exports.lookups.steps import Workplace
 from suffisa.schemas.exports.way_in import Reading, WayIn
 from suffisa.schemas.faults import FaultLog
 from suffisa.schemas.reading.files import sha256
 from suffisa.schemas.reading.sheet import BATCH_ROWS, Sheet
 
+LOOKUPS_AT_ONCE = 2
+"""Each takes some hundred megabytes."""
 Piece = list[tuple[Sheet, range]]
 """Row groups of one or more files. Pieces depend on the files alone, never on the number of threads."""
 
@@ -39,7 +42,8 @@ class Portfolio:
 @step
 def ingest(desk: Desk, catalogue: Catalogue) -> Portfolio:
     """Open the portfolio's files, carry out its lookups, and hash every input."""
-    portfolio = open_portfolio(catalogue, desk.work, FaultLog(desk.options.all_faults))
+    threads = Threads(min(Threads(desk.options.threads).count, LOOKUPS_AT_ONCE))
+    portfolio = open_portfolio(catalogue, Workplace(desk.work, threads.map), FaultLog(desk.options.all_faults))
     paths = [] if portfolio.reading.faults else [file.path for file in catalogue.inputs.locator.files()]
     # Here, since a cluster's workers need not see every table.
     hashes = Threads(desk.options.threads).map(sha256, paths)
@@ -50,10 +54,9 @@ def way_in(catalogue: Catalogue) -> WayIn:
     return WayIn(CoverLookout(catalogue.export), catalogue.inputs.file.name)
 
 
-def open_portfolio(catalogue: Catalogue, work: Path, log: FaultLog, keeps_places: bool = False) -> Portfolio:
-    """If it `keeps_places`, each row knows every row that was looked up for it."""
+def open_portfolio(catalogue: Catalogue, place: Workplace, log: FaultLog) -> Portfolio:
     reading = Reading(log)
-    sheets = way_in(catalogue).open(catalogue.inputs.policy_files, work, reading, keeps_places)
+    sheets = way_in(catalogue).open(catalogue.inputs.policy_files, place, reading)
     has_cover_ids = "cover_id" in catalogue.export.present(sheets)
     portfolio = Portfolio(sheets, _pieces(sheets), _own_columns(sheets), has_cover_ids, reading)
     if not log and not portfolio.rows:

@@ -10,6 +10,7 @@ import polars as pl
 from suffisa.engine.contracts.covers import positions
 from suffisa.engine.products import families
 from suffisa.schemas.exports.cover_lookout import CoverLookout
+from suffisa.schemas.exports.lookups.steps import Workplace
 from suffisa.schemas.exports.portfolio_export import portfolio_export
 from suffisa.schemas.exports.way_in import Reading, WayIn
 from suffisa.schemas.faults import FILE, ROW, VALUE, FaultLog
@@ -28,7 +29,7 @@ def look_at_portfolio(draft: Draft, log: FaultLog) -> None:
         return
     way_in, reading = WayIn(CoverLookout(replace(lenient, lacking_headers="expected")), draft.file.name), Reading(log)
     with tempfile.TemporaryDirectory(prefix="suffisa-") as work:
-        sheets = way_in.open(draft.policy_files, Path(work), reading)
+        sheets = way_in.open(draft.policy_files, Workplace(Path(work)), reading)
         for sheet in sheets:
             with log.collecting():
                 present = lenient.present([sheet])

@@ -8,6 +8,7 @@ import polars as pl
 from suffisa.parameters.corrections import Corrections, all_corrections
 from suffisa.schemas.cells.columns import Column, Layout
 from suffisa.schemas.exports.export import Export, ListKind
+from suffisa.schemas.exports.lookups.steps import Workplace
 from suffisa.schemas.exports.subtotals import check_subtotals
 from suffisa.schemas.exports.tally import VALUED
 from suffisa.schemas.exports.trail import Line, ledger_differences
@@ -63,7 +64,7 @@ class SmallLists:
         files = locate(entry.file, entry, self.locator, log)
         if log:
             return
-        sheets = way_in.open(files, None, reading)
+        sheets = way_in.open(files, Workplace(), reading)
         for sheet in sheets:
             for mapped in way_in.batches(sheet, reading):
                 if export.kind.totals and mapped.rows.height:

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 from suffisa.schemas.cells.parsing import is_scalar
 from suffisa.schemas.exports.export import Export, numbered
 from suffisa.schemas.exports.lookups.related import with_key_feeds
-from suffisa.schemas.exports.lookups.steps import look_up
+from suffisa.schemas.exports.lookups.steps import Workplace, look_up
 from suffisa.schemas.exports.mapped import Mapped, read_batch
 from suffisa.schemas.exports.sql.operands import type_by_cells
 from suffisa.schemas.exports.tally import Tally
@@ -68,9 +67,9 @@ class WayIn:
     def export(self) -> Export:
         return self.lookout.export
 
-    def open(self, files: ListedFiles, work: Path | None, reading: Reading, keeps_places: bool = False) -> list[Sheet]:
-        """The sheets that can be read on, with their lookups. With no `work` folder, the list must be small."""
-        export, log, sheets = self.export, reading.faults, list[Sheet]()
+    def open(self, files: ListedFiles, place: Workplace, reading: Reading) -> list[Sheet]:
+        """The sheets that can be read on, with their lookups."""
+        export, log, sheets, work = self.export, reading.faults, list[Sheet](), place.folder
         layout = with_key_feeds(export) if export.lookups else export.layout
         for number, file in enumerate(files.own):
             with log.collecting():
@@ -79,7 +78,7 @@ class WayIn:
         is_whole = len(sheets) == len(files.own)
         if export.lookups:
             is_ready = is_whole and sheets and all(files.of_lookups)
-            sheets = self._looked_up(sheets, files, work, reading, keeps_places) if is_ready else []
+            sheets = self._looked_up(sheets, files, place, reading) if is_ready else []
         for sheet in sheets:
             for objection in self.lookout.refused(sheet):
                 log.add(sheet.name, objection)
@@ -88,13 +87,11 @@ class WayIn:
             (log if is_fault else reading.findings).add(self.settings_file, objection)
         return [] if any(is_fault for _, is_fault in unfound) else list(map(self._with_cell_types, sheets))
 
-    def _looked_up(
-        self, sheets: list[Sheet], files: ListedFiles, work: Path | None, reading: Reading, keeps_places: bool
-    ) -> list[Sheet]:
+    def _looked_up(self, sheets: list[Sheet], files: ListedFiles, place: Workplace, reading: Reading) -> list[Sheet]:
         """None after a fault, which would only come back as empty cells."""
         faults, joined = FaultLog(reading.faults.keep_all), list[Sheet]()
         with faults.collecting():
-            done = look_up(self.export, sheets, files.of_lookups, work, faults, keeps_places)
+            done = look_up(self.export, sheets, files.of_lookups, place, faults)
             reading.extend(Reading(FaultLog(), done.findings, done.tally, of_lookups=done.trail))
             joined = [*done.sheets]
         reading.faults.extend(faults)

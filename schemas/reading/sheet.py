@@ -137,7 +137,13 @@ class Sheet:
         stored = [field for field in (*fields, ROW) if field in self.dtypes]
         first = sum(self.row_groups[: row_groups.start]) + 1
         constants = [pl.lit(value).alias(field) for field, value in self.partition.items()]
-        for frame in parquet.frames(self.name, self.parquet, row_groups, stored, BATCH_ROWS):
+        if ROW in self.dtypes:
+            frames = parquet.own_frames(
+                self.parquet, first - 1, self.row_groups[row_groups.start : row_groups.stop], stored
+            )
+        else:
+            frames = parquet.frames(self.name, self.parquet, row_groups, stored, BATCH_ROWS)
+        for frame in frames:
             if ROW not in stored:
                 frame = frame.with_columns(pl.int_range(first, first + frame.height).alias(ROW))
             first += frame.height
@@ -163,6 +169,10 @@ def sheet_of_records(
 ) -> Sheet:
     text = Text(header, iter([Rectangle(file.name, width_of(header), log).of_records(rows)]), delimiter=delimiter)
     return _of_text(file, text, layout, None)
+
+
+def sheet_name(file: InputFile) -> str:
+    return file.name if file.sheet is None else f"{file.name}#{file.sheet}"
 
 
 def is_parquet(file: InputFile) -> bool:
@@ -259,9 +269,8 @@ def _matched(
     partition = {f"={key}": value for key, value in file.partition if key.casefold() not in stored}
     headings = [*headings, *(Heading(field[1:], field) for field in partition)]
     headings = [replace(each, name=layout.prefix + each.name.strip()) for each in headings if each.name.strip()]
-    name = file.name if file.sheet is None else f"{file.name}#{file.sheet}"
     sheet = Sheet(file.name, file.path, (), {}, {}, {}, {}, dtypes, partition, {}).under(headings, layout, faults)
     faults.refuse_if_any()
     despite_unit = [header for header in sheet.written.values() if plain(header) not in layout.known_names]
     file.misread_before.extend(f"the column {header} was passed over" for header in despite_unit)
-    return replace(sheet, name=name), Survey(file, layout, sheet.uses(layout))
+    return replace(sheet, name=sheet_name(file)), Survey(file, layout, sheet.uses(layout))

@@ -59,7 +59,7 @@ class Survey:
         return list(dict.fromkeys(use.field for use in wanted))
 
     def look_at(self, batch: pl.DataFrame) -> None:
-        wanted = set(self.fields)
+        wanted, has_marks = set(self.fields), set()
         for use in (use for use in self.uses if use.field in wanted and batch[use.field].count()):
             cells = batch[use.field]
             if use.column.kind == "date" and is_scalar(use.dtype):
@@ -67,7 +67,8 @@ class Survey:
                 self.orders.setdefault(use.field, set()).update(date_orders(distinct))
                 if latest := latest_day_number(distinct):
                     self.latest_day[use] = max(self.latest_day.get(use, 0), latest)
-            elif use.is_text and use.column.kind in NUMERIC:
+            elif use.is_text and use.column.kind in NUMERIC and use.field not in has_marks:
+                has_marks.add(use.field)
                 self.marks.setdefault(use.field, set()).update(decimal_marks(cells.cast(pl.String)))
             if self._rate_unit(use):
                 text = as_text(cells.unique())

@@ -160,6 +160,10 @@ class Closing(Mapping):
     covers: Annotated[tuple[CoverEntry, ...], Field(max_length=MOST_RULES)] = ()
 
     @property
+    def references(self) -> tuple[str, ...]:
+        return self.policies
+
+    @property
     def pool_names(self) -> list[str]:
         """The pools of assets that have returns."""
         return [*self.returns, *self.pools]

@@ -92,6 +92,11 @@ class Mapping(Section):
     values: dict[str, dict[str, Text | bool]] = {}
     own_columns: Texts = ()
 
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The files that it is for, where it names them itself."""
+        return ()
+
 
 class Figures(Section):
     """The ledger's figures, which a list must match."""
@@ -142,6 +147,10 @@ class ListFiles(Mapping):
     @classmethod
     def _short_form(cls, value: Any) -> Any:
         return {"file": value} if isinstance(value, str) else value
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        return self.file
 
 
 Lists = Annotated[tuple[ListFiles, ...], Field(min_length=1), ONE_OR_MORE]

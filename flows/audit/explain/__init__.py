@@ -20,6 +20,7 @@ from suffisa.flows.store.run_folder import scan_table
 from suffisa.flows.valuing.stored_run import StoredRun
 from suffisa.schemas.exports.keys import find_covers, key_of
 from suffisa.schemas.exports.lookups.joined import JoinedSheet
+from suffisa.schemas.exports.lookups.steps import Workplace
 from suffisa.schemas.faults import FILE, ROW, FaultLog, refusal
 from suffisa.schemas.rules import validate
 
@@ -157,7 +158,7 @@ def _rows_of(
     policy_id: str, catalogue: Catalogue, work: Path
 ) -> tuple[pl.DataFrame, dict[tuple[str, int], list[tuple[str, list[int]]]]]:
     """A policy's covers, which may stand anywhere in the portfolio; and what was looked up for each row."""
-    portfolio, rows, related = open_portfolio(catalogue, work, FaultLog(), keeps_places=True), [], {}
+    portfolio, rows, related = open_portfolio(catalogue, Workplace(work, keeps_places=True), FaultLog()), [], {}
     way, reading = way_in(catalogue), portfolio.reading
     for mapped in (mapped for sheet in portfolio.sheets for mapped in way.batches(sheet, reading)):
         reading.faults.refuse_if_any()

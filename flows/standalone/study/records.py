@@ -10,6 +10,7 @@ import polars as pl
 from suffisa.engine.standalone.study.exposure import Period
 from suffisa.schemas.cells.columns import SEX, Layout, plain
 from suffisa.schemas.cells.parsing import as_text, is_scalar
+from suffisa.schemas.exports.lookups.steps import Workplace
 from suffisa.schemas.exports.unread_columns import Lookout
 from suffisa.schemas.exports.way_in import Reading, WayIn, locate
 from suffisa.schemas.faults import FILE, ROW, FaultLog, did_you_mean, refusal
@@ -68,7 +69,7 @@ def open_history(study: Study, locator: Locator, work: Path, reading: Reading) -
     way_in = WayIn(Lookout(export), study.layout_file.name if study.layout_file else CLOSING_FILE)
     beside_layout = Locator(study.layout_file.parent) if study.layout_file else locator
     files = replace(locate([], study.written, beside_layout, log), own=locator.many(study.history.name))
-    sheets = way_in.open(files, work, reading)
+    sheets = way_in.open(files, Workplace(work), reading)
     if not log and not sum(sheet.rows for sheet in sheets):
         raise refusal(study.history.name, "has no rows")
     for file in (*files.own, *(file for own in files.of_lookups for file in own)):

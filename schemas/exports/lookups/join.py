@@ -45,7 +45,7 @@ class Join:
         width = _KEY_CELLS + len(self.table.headings)
         self.heaps = math.ceil(max(related.rows * width, self.rows * _KEY_CELLS, 1) / CELLS_AT_ONCE)
         self.with_numbers = related.may_hold_numbers or any(
-            keys.may_hold_numbers(sheet, self._key_fields(sheet)) for sheet in self.ours
+            keys.may_hold_numbers(sheet, self.key_fields(sheet)) for sheet in self.ours
         )
         self.by = BARE if self.with_numbers else KEY
         self.account = Account(self.table, self._shelves("account"))
@@ -66,7 +66,7 @@ class Join:
     def _shelves(self, name: str) -> Shelves:
         return Shelves(self._path(name) if self.heaps > 1 else None)
 
-    def _key_fields(self, sheet: JoinedSheet) -> list[str | None]:
+    def key_fields(self, sheet: JoinedSheet) -> list[str | None]:
         return [sheet.fed.get(header) for header in self.lookup.on]
 
     def _theirs(self) -> Shelves:
@@ -87,7 +87,7 @@ class Join:
             for raw in sheet.batches(fields=list(dict.fromkeys(asked))):
                 self.tally.note(found := matches(sheet, raw, {self.key: self.lookup}, layout))
                 self.is_for.append(found.rows[self.key])
-                own = keys.keys_of(sheet, raw, self._key_fields(sheet), self.with_numbers)
+                own = keys.keys_of(sheet, raw, self.key_fields(sheet), self.with_numbers)
                 own = own.hstack([keys.places_in(number, raw[ROW])]).with_row_index(_POSITION, position)
                 shelves.deal(own.filter(self.is_for[-1] & own[KEY].is_not_null()), self.by, self.heaps)
                 position += raw.height

@@ -18,7 +18,7 @@ from suffisa.schemas.exports.vocabulary import Fit, fit
 from suffisa.schemas.faults import ROW, FaultLog, did_you_mean, refusal
 from suffisa.schemas.reading.files import InputFile
 from suffisa.schemas.reading.records import TOO_SHORT
-from suffisa.schemas.reading.sheet import Heading, Sheet, open_sheet
+from suffisa.schemas.reading.sheet import Heading, Sheet, open_sheet, sheet_name
 from suffisa.schemas.settings.lists import Lookup
 
 IS_EXCLUDED = "__is_excluded"
@@ -134,38 +134,50 @@ class Related:
         return replace(styles[0], decimal_mark=min(marks, default=None), date_order=min(orders, default=None))
 
 
-def open_related(key: str, export: Export, files: Sequence[InputFile], stem: Path | None, log: FaultLog) -> Related:
-    """Refuses a file that lacks a header of the lookup."""
+def open_related(
+    key: str, export: Export, files: Sequence[InputFile], ours: Sequence[Sheet], stem: Path | None, log: FaultLog
+) -> Related:
+    """Refuses a file that lacks a header of the lookup. One of `ours` that is only added up is not read again."""
     lookup = export.lookups[key]
     related = Related(key, lookup, export, _layout(key, export))
+    is_read = {sheet.name: sheet for sheet in ours if _adds_up_our_own(lookup, export)}
     for number, file in enumerate(files):
-        copy = stem and stem.with_name(f"{stem.name}-text-{number}.parquet")
-        related.sheets.append(sheet := open_sheet(file, related.layout, log, copy))
-        for feed in (feed for feed in related.layout.feeds if feed.key.startswith(f"{key}.")):
-            if feed.headers[0] not in sheet.fed:
-                wanted, *headers = (
-                    n.removeprefix(lookup.prefix) for n in (*feed.headers, *(h.name for h in sheet.headings))
-                )
-                raise refusal(
-                    sheet.name, f"has no column {wanted!r}, which {feed.key} names{did_you_mean(wanted, headers)}"
-                )
+        if sheet := is_read.get(sheet_name(file)):
+            sheet = replace(sheet.under(sheet.headings, related.layout, log), short_rows=None)
+        else:
+            sheet = open_sheet(file, related.layout, log, stem and stem.with_name(f"{stem.name}-text-{number}.parquet"))
+        related.sheets.append(sheet)
+        headers = [heading.name.removeprefix(lookup.prefix) for heading in sheet.headings]
+        for feed in (feed for feed in _own_feeds(key, lookup) if feed.headers[0] not in sheet.fed):
+            wanted = feed.headers[0].removeprefix(lookup.prefix)
+            cause = f"has no column {wanted!r}, which {feed.key} names{did_you_mean(wanted, headers)}"
+            raise refusal(sheet.name, cause)
     return related
+
+
+def _adds_up_our_own(lookup: Lookup, export: Export) -> bool:
+    is_read_alike = not (lookup.prefix or lookup.rows or lookup.files.model_fields_set)
+    return bool(lookup.sum) and is_read_alike and set(lookup.file) <= set(export.mapping.references)
+
+
+def _own_feeds(key: str, lookup: Lookup) -> list[Feed]:
+    """The headers that the lookup itself needs of its files."""
+    named = {"on": lookup.on.values(), "rows": [header for rule in lookup.rows for header in rule.where]}
+    named["spread.names"] = [lookup.spread.names] if lookup.spread else []
+    feeds = [Feed(f"{key}.{part}", (lookup.prefix + h,), None) for part, headers in named.items() for h in headers]
+    place = f"{key}.{'spread.values' if lookup.spread else 'sum'}"
+    amounts = dict.fromkeys(lookup.amounts.values())
+    return feeds + [Feed(place, (lookup.prefix + header,), None, read_as=AMOUNT) for header in amounts]
 
 
 def _layout(key: str, export: Export) -> Layout:
     """The file is surveyed for all that the mapping may ask of it. Which file feeds what is settled afterwards."""
     lookup, usual = export.lookups[key], with_key_feeds(export)
-    named = {"on": lookup.on.values(), "rows": [header for rule in lookup.rows for header in rule.where]}
-    named["spread.names"] = [lookup.spread.names] if lookup.spread else []
-    feeds = [Feed(f"{key}.{part}", (lookup.prefix + h,), None) for part, headers in named.items() for h in headers]
-    for header in dict.fromkeys(lookup.amounts.values()):
-        place = f"{key}.{'spread.values' if lookup.spread else 'sum'}"
-        feeds.append(Feed(place, (lookup.prefix + header,), None, read_as=AMOUNT))
     usual = replace(usual, columns=(), names={}, feeds=(), reads_units=False) if lookup.amounts else usual
     return replace(
         usual,
         **lookup.files.model_dump(exclude_none=True),
-        feeds=(*feeds, *(feed for feed in usual.feeds if not feed.key.startswith(f"{key}."))),
+        feeds=(*_own_feeds(key, lookup), *(feed for feed in usual.feeds if not feed.key.startswith(f"{key}."))),
         may_exclude=bool(lookup.rows),
         prefix=lookup.prefix,
     )
@@ -173,10 +185,10 @@ def _layout(key: str, export: Export) -> Layout:
 
 def with_key_feeds(export: Export) -> Layout:
     """The layout of a file before all lookups are done, with the headers that these need."""
-    feeds = [
-        Feed(f"{key}.{part}", (header,), None, in_rule=True, is_carried=True)
-        for key, lookup in export.lookups.items()
-        for part, headers in (("on", lookup.on), ("where", lookup.where))
-        for header in headers
-    ]
-    return replace(export.layout, feeds=(*export.layout.feeds, *feeds), is_partial=True)
+    feeds = []
+    for key, lookup in export.lookups.items():
+        for part, headers in (("on", lookup.on), ("where", lookup.where)):
+            feeds += [Feed(f"{key}.{part}", (header,), None) for header in headers]
+        feeds += _own_feeds(key, lookup) if _adds_up_our_own(lookup, export) else []
+    carried = (replace(feed, in_rule=True, is_carried=True) for feed in feeds)
+    return replace(export.layout, feeds=(*export.layout.feeds, *carried), is_partial=True)

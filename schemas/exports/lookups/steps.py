@@ -1,9 +1,11 @@
 """Carry out a list's lookups in order, and see that every row has what it needs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -32,34 +34,57 @@ class LookedUp:
     findings: FaultLog = field(default_factory=lambda: FaultLog(keep_all=True))
 
 
+@dataclass(frozen=True)
+class Workplace:
+    folder: Path | None = None
+    """With none, all stays in memory, so the list must be small."""
+    each: Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]] = map
+    """Carries out the lookups that do not wait for each other. Each takes its own memory."""
+    keeps_places: bool = False
+    """Whether each row is to know every row that was looked up for it."""
+
+
 def look_up(
-    export: Export,
-    sheets: Sequence[Sheet],
-    files: Sequence[Sequence[InputFile]],
-    work: Path | None,
-    log: FaultLog,
-    keeps_places: bool = False,
+    export: Export, sheets: Sequence[Sheet], files: Sequence[Sequence[InputFile]], place: Workplace, log: FaultLog
 ) -> LookedUp:
     """`files` are those of each lookup. It refuses where a lookup cannot go on, and logs the faults of rows."""
     firsts = accumulate((sheet.rows for sheet in sheets), initial=0)
     done = LookedUp([JoinedSheet(**vars(sheet), first=first) for sheet, first in zip(sheets, firsts, strict=False)])
-    accounts, key_fields = [], []
-    for number, (key, own) in enumerate(zip(export.lookups, files, strict=True)):
-        stem = work and work / f"lookup-{number}"
-        _refuse_unusable_keys(key, export, done.sheets)
-        table = table_of(open_related(key, export, own, stem, log), f"@{number}:", keeps_places)
-        join = Join(table, done.sheets, stem, done.tally, log)
-        key_fields.append([[sheet.fed.get(header) for header in join.lookup.on] for sheet in done.sheets])
-        added = join.done()
-        done.sheets = [_with_columns(sheet, table, added, with_key_feeds(export)) for sheet in done.sheets]
-        if table.related.lookup.amounts:
-            done.sheets = _with_units(done.sheets, table, own[0], export)
-        accounts.append(join.account)
+    names, joins = list(export.lookups), list[Join]()
+
+    def carry_out(ours: list[JoinedSheet], number: int) -> tuple[Join, Added]:
+        stem, faults = place.folder and place.folder / f"lookup-{number}", FaultLog(log.keep_all)
+        related = open_related(names[number], export, files[number], sheets, stem, faults)
+        join = Join(table_of(related, f"@{number}:", place.keeps_places), ours, stem, Tally(), faults)
+        return join, join.done()
+
+    while len(joins) < len(names):
+        _refuse_unusable_keys(names[len(joins)], export, done.sheets)
+        for join, added in place.each(partial(carry_out, done.sheets), _ready(len(joins), export, done.sheets, files)):
+            _refuse_unusable_keys(join.key, export, done.sheets)
+            log.extend(join.log)
+            done.tally.extend(join.tally)
+            done.sheets = [_with_columns(sheet, join.table, added, with_key_feeds(export)) for sheet in done.sheets]
+            if join.lookup.amounts:
+                done.sheets = _with_units(done.sheets, join.table, files[len(joins)][0], export)
+            joins.append(join)
     done.sheets = _matched(done.sheets, export.layout)
     for number, sheet in enumerate(done.sheets):
-        _follow_rows(sheet, export, accounts, [fields[number] for fields in key_fields], log)
-    done.trail = [line for account in accounts for line in account.settle(log, done.findings)]
+        key_fields = [join.key_fields(join.ours[number]) for join in joins]
+        _follow_rows(sheet, export, [join.account for join in joins], key_fields, log)
+    done.trail = [line for join in joins for line in join.account.settle(log, done.findings)]
     return done
+
+
+def _ready(first: int, export: Export, sheets: list[JoinedSheet], files: Sequence[Sequence[InputFile]]) -> list[int]:
+    """The next lookup, and those after it that need no column of its, and none of its files."""
+    ready, lookups = [first], export.mapping.lookups
+    for number in range(first + 1, len(lookups)):
+        has_headers = all({*lookups[number].on, *lookups[number].where} <= sheet.fed.keys() for sheet in sheets)
+        if not has_headers or any(set(files[number]) & set(files[earlier]) for earlier in ready):
+            break
+        ready.append(number)
+    return ready
 
 
 def _refuse_unusable_keys(key: str, export: Export, sheets: list[JoinedSheet]) -> None:

@@ -158,17 +158,30 @@ class _OfAmounts(Table):
         places: dict[str, pl.DataType] = {place_field(self.stem): pl.List(pl.Int64)} if self.keeps_places else {}
         return places | {currency_field(own): pl.String() for own in self.amounts if self.with_currency}
 
-    def _keys(self, rows: pl.DataFrame, *more: pl.Expr) -> pl.DataFrame:
-        places = [pl.col(PLACE).alias(place_field(self.stem))] * self.keeps_places
-        firsts = [pl.col(name).first() for name in (BARE, PLACE) if name in rows.columns]
-        return rows.group_by(KEY, maintain_order=True).agg(*firsts, pl.len().alias(ROWS), *places, *more)
+    def _keys(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The rows with their GROUP, and a row for each group."""
+        numbered = rows.with_row_index(GROUP)
+        # Hashes are grouped in half the time. Should two keys have the same, the keys themselves decide.
+        for key in (pl.col(KEY).hash(), pl.col(KEY)):
+            firsts = numbered.select(pl.col(GROUP).min().over(key)).to_series()
+            if rows[KEY].gather(firsts).equals(rows[KEY]):
+                break
+        is_first = firsts == numbered[GROUP]
+        rows = rows.with_columns((is_first.cum_sum() - 1).gather(firsts).alias(GROUP))
+        keys = rows.select(name for name in (KEY, BARE, PLACE) if name in rows.columns).filter(is_first)
+        keys = keys.with_columns(pl.Series(ROWS, np.bincount(rows[GROUP].to_numpy()), pl.UInt32))
+        if self.keeps_places:
+            keys = keys.hstack(self._by_group(rows, pl.col(PLACE).alias(place_field(self.stem))))
+        return rows, keys
 
-    def _unreadable(self, rows: pl.DataFrame, keys: pl.DataFrame, name: str, own: pl.Expr) -> list[pl.DataFrame]:
+    def _by_group(self, rows: pl.DataFrame, *figures: pl.Expr) -> pl.DataFrame:
+        return rows.group_by(GROUP).agg(figures).sort(GROUP).drop(GROUP)
+
+    def _unreadable(self, rows: pl.DataFrame, name: str, own: pl.Expr) -> list[pl.DataFrame]:
         if name + CAUSE not in rows.columns:
             return []
-        faulty = rows.filter(pl.col(name + CAUSE).is_not_null()).join(keys.select(KEY).with_row_index(GROUP), on=KEY)
         cells = {CAUSE: pl.col(name + CAUSE), VALUE: pl.col(name + VALUE), FIELD: own}
-        return [faulty.select(GROUP, PLACE, **cells)]
+        return [rows.filter(cells[CAUSE].is_not_null()).select(GROUP, PLACE, **cells)]
 
 
 class Spread(_OfAmounts):
@@ -198,13 +211,10 @@ class Spread(_OfAmounts):
         return super().apart(rows).with_columns(**of_kind)
 
     def by_key(self, rows: pl.DataFrame, log: FaultLog) -> tuple[pl.DataFrame, pl.DataFrame | None]:
-        rows, fields = rows.drop_nulls(_KIND), list(self.amounts)
-        keys = self._keys(rows.with_row_index(), pl.col("index"))
-        order, groups = keys["index"].explode(empty_as_null=False).to_numpy(), np.empty(rows.height, np.int64)
-        groups[order] = np.repeat(np.arange(keys.height), keys[ROWS].to_numpy())
+        (rows, keys), fields = self._keys(rows.drop_nulls(_KIND)), list(self.amounts)
         # For each kind and key, the row that has it.
         source = np.full((len(fields), keys.height), rows.height, np.uint32)
-        source[rows[_KIND].to_numpy(), groups] = np.arange(rows.height)
+        source[rows[_KIND].to_numpy(), rows[GROUP].to_numpy()] = np.arange(rows.height)
         if np.count_nonzero(source != rows.height) < rows.height:
             self._refuse_doubles(rows, log)
         amounts = np.append(rows[_AMOUNT].to_numpy(), 0.0)
@@ -213,7 +223,7 @@ class Spread(_OfAmounts):
             codes = rows[currency].extend_constant(None, 1)
             columns += [codes.gather(source[number]).alias(currency_field(own)) for number, own in enumerate(fields)]
         own = pl.col(_KIND).replace_strict(dict(enumerate(fields)), default=None, return_dtype=pl.String)
-        return keys.drop("index").hstack(columns), next(iter(self._unreadable(rows, keys, _AMOUNT, own)), None)
+        return keys.hstack(columns), next(iter(self._unreadable(rows, _AMOUNT, own)), None)
 
     def _refuse_doubles(self, rows: pl.DataFrame, log: FaultLog) -> None:
         lookup = self.related.lookup
@@ -240,12 +250,13 @@ class Sum(_OfAmounts):
         rows = rows.with_columns((pl.col(list(self.amounts)) * _BILLIONTHS).round().cast(pl.Int128))
         named = [name for name in map(currency_field, self.amounts) if name in rows.columns]
         currencies = [pl.col(name).drop_nulls().unique().sort().str.join(" and ") for name in named]
-        keys = self._keys(rows, pl.col(list(self.amounts)).sum(), *currencies)
+        rows, keys = self._keys(rows)
+        keys = keys.hstack(self._by_group(rows, pl.col(list(self.amounts)).sum(), *currencies))
         keys = keys.with_columns(
             *(pl.Series(own, keys[own].cast(pl.Float64).to_numpy() / _BILLIONTHS) for own in self.amounts),
             *(pl.col(name).replace("", None) for name in named),
         )
-        unreadable = [each for own in self.amounts for each in self._unreadable(rows, keys, own, pl.lit(own))]
+        unreadable = [each for own in self.amounts for each in self._unreadable(rows, own, pl.lit(own))]
         return keys, pl.concat(unreadable) if unreadable else None
 
 

@@ -54,6 +54,17 @@ def frames(
             yield pl.DataFrame([_series(field, batch[field]) for field in batch.schema.names])
 
 
+def own_frames(
+    source: Path | bytes, start: int, heights: Sequence[int], fields: Sequence[str]
+) -> Iterator[pl.DataFrame]:
+    """Of our own copy of a text file. It has no odd types, so polars can read it, in a third of the time."""
+    for height in heights:
+        with source.open("rb") if isinstance(source, Path) else io.BytesIO(source) as stream:
+            frame = pl.scan_parquet(stream).select(fields).slice(start, height).collect()
+        yield frame.rechunk()
+        start += height
+
+
 @contextmanager
 def _opened(name: str, source: Path | bytes) -> Iterator[pq.ParquetFile]:
     """Damaged data is bad input. A fault of the disk or the network has an error number, and passes."""

@@ -1,4 +1,4 @@
-"""[[lookups]] and [[covers]] on small files: each cover's reserve is what can be seen in them, or the run is refused."""
+"""[[lookups]] and [[covers]] on small files: each reserve is what can be seen in them, or the run is refused."""
 
 import random
 

@@ -8,6 +8,7 @@ import pytest
 
 from suffisa.schemas.cells.columns import Column, Layout
 from suffisa.schemas.exports.export import Export, ListKind
+from suffisa.schemas.exports.lookups.steps import Workplace
 from suffisa.schemas.exports.unread_columns import Lookout
 from suffisa.schemas.exports.way_in import ListedFiles, Reading, WayIn
 from suffisa.schemas.faults import FaultLog, InputError
@@ -30,7 +31,7 @@ def result(tmp_path):
         way_in, reading = WayIn(Lookout(export), "closing.toml"), Reading(log := FaultLog())
         for objection in export.objections():
             log.add("closing.toml", objection)
-        sheets = [] if log else way_in.open(ListedFiles([one_file(path)], []), None, reading)
+        sheets = [] if log else way_in.open(ListedFiles([one_file(path)], []), Workplace(), reading)
         found = [value for sheet in sheets for each in way_in.batches(sheet, reading) for value in each.rows["x"]]
         log.refuse_if_any()
         return found
