@@ -3,9 +3,11 @@
 import re
 import shlex
 import shutil
+import tomllib
 
 import pytest
 
+from suffisa.flows import read_run
 from tests.support import ROOT, invoke
 
 
@@ -38,4 +40,8 @@ def test_the_tutorial_leads_from_the_export_to_a_verified_archive(tmp_path, monk
             assert status == (2 if "exit status 2" in line else 0), done.stderr
             said += done.stdout
     assert "All 2 covers of the policy" in said and "does not pass" in said and "agree bit for bit" in said
+    one_file, book = (read_run(folder / run) for run in ("closing/results", "from-the-book"))
+    assert book.summary["final_to_book"] == one_file.summary["final_to_book"] and "with ../book/Personen.csv" in said
+    proposed, written = (tomllib.loads(path.read_text("utf-8")) for path in (folder / "trial/closing.toml", settings))
+    assert sorted(proposed["lookups"], key=str) == sorted(written["lookups"], key=str)
     assert "The responsible actuary" in (folder / "closing/results/report.html").read_text("utf-8")
