@@ -33,11 +33,25 @@ def enlarged(folder, covers, flat=True):
     return closing
 
 
+def with_carried_columns(closing):
+    """The flat copy with the columns that the related files carry along, as a run of these gives them."""
+    wide, results = (
+        shutil.copytree(closing / "clean", closing / "wide"),
+        pl.read_parquet(closing / "results/policies.parquet"),
+    )
+    carried = results.select("policy_id", "cover_id", *results.columns[results.columns.index("floor_top_up") + 1 :])
+    flat = pl.read_csv(wide / "policies.csv", infer_schema=False)
+    flat.join(carried, on=["policy_id", "cover_id"], maintain_order="left").write_csv(wide / "policies.csv")
+    return wide
+
+
 def time_against_flat(folder):
-    closing = enlarged(folder / "related", 1_000_000)
-    related, flat = np.array([[run(closing)[0], run(closing / "clean")[0]] for _ in range(3)]).min(axis=0)
-    figure = f"{related / flat:.2f} times {flat:.1f} s"
-    show("A million covers from five related files, against their flat copy", figure, "2 at most", related / flat <= 2)
+    run(closing := enlarged(folder / "related", 1_000_000))
+    copies = {"with the same columns": with_carried_columns(closing), "with our columns alone": closing / "clean"}
+    related, *flat = np.array([[run(each)[0] for each in (closing, *copies.values())] for _ in range(5)]).min(axis=0)
+    for name, seconds in zip(copies, flat, strict=True):
+        what = f"A million covers from five related files, against their flat copy {name}"
+        show(what, f"{related / seconds:.2f} times {seconds:.1f} s", "2 at most", related / seconds <= 2)
 
 
 def memory(folder):

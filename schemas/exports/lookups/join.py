@@ -20,11 +20,11 @@ from suffisa.schemas.exports.tally import Tally
 from suffisa.schemas.faults import ROW, VALUE, FaultLog
 from suffisa.schemas.reading import sheet as sheets
 
-CELLS_AT_ONCE = 1 << 23
+CELLS_AT_ONCE = 10_000_000
 """Of one heap. A cell takes 16 bytes or more, and is held up to three times."""
 NOT_FOR_IT = -1
 """Stands for the match of a row that the lookup's `where` leaves out."""
-_POSITION = "__position"
+_POSITION, _THEIRS = "__position", "__their_key"
 _KEY_CELLS = 3
 _ADVICE = "correct the key, or exclude the row under this lookup's `rows`"
 
@@ -96,7 +96,7 @@ class Join:
     def _match(self, theirs: pl.DataFrame, ours: list[pl.DataFrame], found: Shelves) -> None:
         table, unreadable = self.table.by_key(theirs, self.log)
         first_group = self.account.keep(table, unreadable)
-        pairs = self._pairs(pl.concat(ours), table) if ours else pl.DataFrame(schema={GROUP: pl.UInt32})
+        pairs = self._pairs(pl.concat(ours, rechunk=True), table) if ours else pl.DataFrame(schema={GROUP: pl.UInt32})
         if self.lookup.spread:
             self._refuse_all_but_one(theirs, table, pairs)
         fields = table.select(name for name in (*self.table.dtypes, *self.table.beside) if name in table.columns)
@@ -107,20 +107,27 @@ class Join:
 
     def _pairs(self, ours: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
         """Our rows that have a match, in their order, each with its GROUP."""
-        known = table.select(self.by, pl.col(KEY).alias("theirs"), pl.col(PLACE).alias("their place"))
-        pairs = ours.join(known.with_row_index(GROUP), on=self.by, maintain_order="left")
-        if not self.with_numbers:
-            return pairs
-        if (pairs[KEY] != pairs["theirs"]).any():
-            pairs = pairs.filter(keys.are_the_same(pl.col(KEY), pl.col("theirs"), len(self.lookup.on)))
+        # Hashes are matched in half the time, and the keys then confirm each match.
+        hashes = [
+            side.select(pl.col(self.by).hash()).with_row_index(name) for side, name in ((ours, ROW), (table, GROUP))
+        ]
+        found = hashes[0].join(hashes[1], on=self.by, maintain_order="left")
+        pairs = ours if found[ROW].equals(hashes[0][ROW]) else ours[found[ROW]]
+        pairs = pairs.hstack([found[GROUP], table[KEY].gather(found[GROUP]).alias(_THEIRS)])
+        if (pairs[KEY] != pairs[_THEIRS]).any():
+            is_same = pl.col(self.by) == table[self.by].gather(found[GROUP])
+            pairs = pairs.filter(is_same, keys.are_the_same(pl.col(KEY), pl.col(_THEIRS), len(self.lookup.on)))
         is_again = (pairs[_POSITION] == pairs[_POSITION].shift()).fill_null(False)
-        if is_again.any():
-            files, other = self.table.related.files, pairs["their place"].shift().filter(is_again)
-            again = pairs.filter(is_again)
-            value = pl.format("{}, as in {}", keys.shown(pl.col("theirs")), keys.in_words(other, files)).alias(VALUE)
-            rows = keys.files_and_rows(again["their place"], files).hstack(again.select(value))
-            cause = "stands twice, once leading zeros are left off as a number has to"
-            self.log.add_rows(", ".join(self.lookup.on.values()), cause, rows.unique(maintain_order=True))
+        if not is_again.any():
+            return pairs
+        files, places = self.table.related.files, table[PLACE].gather(pairs[GROUP])
+        other = keys.in_words(places.shift().filter(is_again), files)
+        value = pairs.filter(is_again).select(
+            pl.format("{}, as in {}", keys.shown(pl.col(_THEIRS)), other).alias(VALUE)
+        )
+        rows = keys.files_and_rows(places.filter(is_again), files).hstack(value)
+        cause = "stands twice, once leading zeros are left off as a number has to"
+        self.log.add_rows(", ".join(self.lookup.on.values()), cause, rows.unique(maintain_order=True))
         return pairs.filter(~is_again)
 
     def _refuse_all_but_one(self, theirs: pl.DataFrame, table: pl.DataFrame, pairs: pl.DataFrame) -> None:
@@ -131,7 +138,7 @@ class Join:
         if (reached > 1).any():
             files, many = [sheet.name for sheet in self.ours], pairs.filter(reached[pairs[GROUP].to_numpy()] > 1)
             many = many.group_by(GROUP, maintain_order=True).head(2)
-            many = many.select(pl.col("theirs").alias(KEY), keys.in_words(many[PLACE], files).alias(VALUE))
+            many = many.select(pl.col(_THEIRS).alias(KEY), keys.in_words(many[PLACE], files).alias(VALUE))
             both = many.group_by(KEY).agg(pl.col(VALUE).str.join(" and "))
             rows = theirs.select(KEY, PLACE).join(both, on=KEY, maintain_order="left")
             cause = "reaches several rows, so its amount would count twice; give the lookup a `where` or a longer key"
