@@ -44,7 +44,7 @@ def init(
     ours = {name: proposal.is_sure for name, proposal in draft.proposals.items() if COLUMNS[name] not in FOR_RULES}
     print(f"Read {book.survey.rows:,} rows, and wrote {' and '.join(map(str, files))}.")
     for role, extracts in book.roles.items():
-        print(printable(f"{role}: {', '.join(extract.name for extract in extracts)}."))
+        print(printable(f"{role}: {', '.join(dict.fromkeys(extract.name for extract in extracts))}."))
     print(f"Proposed: {', '.join(name for name in ours if ours[name]) or 'no column'}.")
     if not all(ours.values()):
         print(f"Left open, as comments: {', '.join(name for name in ours if not ours[name])}.")

@@ -7,16 +7,24 @@ import polars as pl
 
 from suffisa.schemas.cells.columns import Column
 from suffisa.schemas.cells.parsing import Style, is_scalar, parse
-from suffisa.schemas.exports.mapped import Mapped
+from suffisa.schemas.exports.mapped import ENTRY, Mapped
 from suffisa.schemas.exports.portfolio_export import PortfolioExport
 from suffisa.schemas.exports.row_rules import conditions_on
 from suffisa.schemas.exports.unread_columns import OWN, Lookout, UnreadCurrencies
-from suffisa.schemas.exports.vocabulary import Fit, fit, is_of_part_of_a_year, looks_like_instalment, status_of
+from suffisa.schemas.exports.vocabulary import (
+    Fit,
+    fit,
+    is_of_money,
+    is_of_part_of_a_year,
+    looks_like_instalment,
+    status_of,
+)
 from suffisa.schemas.faults import FILE, ROW, VALUE, FaultLog
 from suffisa.schemas.reading.sheet import Sheet
-from suffisa.schemas.settings.mapping import Source
+from suffisa.schemas.settings.mapping import Constant, Source
 
 _DISABILITY_OF_ACTIVE_LIVES = ("disability_cover", "premium_waiver", "group_disability")
+_TWICE = "is taken from the same cell by several covers of a row, and so counts more than once"
 _EXCLUDE = f"exclude them under [[rows]], with format = 2, {OWN}"
 
 
@@ -29,6 +37,7 @@ class CoverLookout(Lookout):
         if self.export.covers and mapped.rows.height:
             raw = mapped.raw.filter((pl.col(ROW) != pl.col(ROW).shift()).fill_null(True))
             for name in (*self.export.kind.totals, *self.export.kind.counted_once):
+                self._taken_twice(name, mapped, findings)
                 self._amounts_of_covers(name, mapped.sheet, raw, findings)
 
     def at_column(self, header: str, cells: pl.Series, mapped: Mapped, findings: FaultLog) -> bool:
@@ -88,28 +97,39 @@ class CoverLookout(Lookout):
             return names
         return ["annual_premium", "instalment"] if "instalment" in absent and _key_word_is_premium(header) else []
 
+    def _source_in(self, entry: str, name: str) -> Source | Constant | None:
+        return self.export.changes[entry].get(name, self.export.sources.get(name))
+
+    def _taken_twice(self, name: str, mapped: Mapped, log: FaultLog) -> None:
+        """Two covers of a row that have the same source, or both the general one, have the same amount."""
+        sources = {key: self._source_in(key, name) for key in self.export.covers}
+        shared = {key: str(source) for key, source in sources.items() if isinstance(source, Source | None)}
+        if name in mapped.rows.columns and len(set(shared.values())) < len(shared):
+            source = pl.col(ENTRY).replace_strict(shared, default=None, return_dtype=pl.String).alias(ENTRY)
+            rows = mapped.rows.select(FILE, ROW, source).filter((mapped.rows[name] != 0).fill_null(False)).drop_nulls()
+            log.add_rows(name, _TWICE, rows.filter(rows.is_duplicated()))
+
     def _amounts_of_covers(self, name: str, sheet: Sheet, raw: pl.DataFrame, log: FaultLog) -> None:
-        """Of a row's covers, one must read each of its amounts, and no two the whole of it."""
+        """Of a row's covers, one must read each of its amounts, and no two sources the whole of it."""
         reading: dict[str, list[str]] = {}
-        as_a_whole: dict[str, list[str]] = {}
-        is_ruled = pl.any_horizontal(False, *(key for key in self.export.rules if name in self.export.changes[key]))
+        as_a_whole: dict[str, dict[str, list[str]]] = {}
         for key in self.export.covers:
-            source = self.export.changes[key].get(name, self.export.sources.get(name))
+            source = self._source_in(key, name)
             if source is None and name in sheet.ours:
-                as_a_whole.setdefault(sheet.ours[name], []).append(key)
-            for header in self.export.headers_of(name, source) if isinstance(source, Source) else ():
-                reading.setdefault(sheet.fed.get(header, ""), []).append(key)
-            for part in (source.sum or [source]) if isinstance(source, Source) and source.scale == 1 else ():
-                for header in part.column if part.is_plain else ():
-                    as_a_whole.setdefault(sheet.fed.get(header, ""), []).append(key)
-        for field in (field for field in as_a_whole if field and is_scalar(raw.schema[field])):
+                reading.setdefault(sheet.ours[name], []).append(key)
+            for feed in self.export.feeds_of(name, source) if isinstance(source, Source) else ():
+                for header in (h for h in feed.headers if h in sheet.fed and (feed.is_direct or is_of_money(h))):
+                    reading.setdefault(sheet.fed[header], []).append(key)
+                    if feed.is_direct and feed.factor == 1 and isinstance(source, Source) and not source.first:
+                        as_a_whole.setdefault(sheet.fed[header], {}).setdefault(str(source), []).append(key)
+        is_ruled = pl.any_horizontal(False, *(key for key in self.export.rules if name in self.export.changes[key]))
+        for field in (field for field in reading if is_scalar(raw.schema[field])):
             amounts = parse(raw[field], Column(name, "amount"), sheet.style(field), self.export.layout).values
-            rows = raw.filter((amounts != 0).fill_null(False), ~is_ruled)
-            header = sheet.heading(field).name
-            twice = rows.filter(pl.sum_horizontal(as_a_whole[field]) > 1)
-            log.add_rows(header, f"is the {name} of several covers of its row, and so counts more than once", twice)
+            rows, header = raw.filter((amounts != 0).fill_null(False), ~is_ruled), sheet.heading(field).name
+            takers = [pl.any_horizontal(keys) for keys in as_a_whole.get(field, {}).values()]
+            log.add_rows(name, _TWICE, rows.filter(pl.sum_horizontal(0, *takers) > 1).select(FILE, ROW))
             if set(self.export.columns_fed_by(header)) <= {name}:
-                lost = rows.filter(~pl.any_horizontal(reading.get(field, as_a_whole[field])))
+                lost = rows.filter(~pl.any_horizontal(reading[field]))
                 log.add_rows(header, f"has an amount, and no cover of its row takes it as {name}", lost)
 
     def _decided(self, header: str) -> set[str] | None:

@@ -10,18 +10,24 @@ from suffisa.schemas.cells.numbers import currency_sign
 from suffisa.schemas.cells.parsing import is_scalar
 from suffisa.schemas.exports.export import Export
 from suffisa.schemas.exports.lookalikes import names_the_home_currency
-from suffisa.schemas.exports.vocabulary import currency_in, currency_of
+from suffisa.schemas.exports.vocabulary import currency_of
 from suffisa.schemas.faults import FILE, ROW, VALUE, FaultLog
 from suffisa.schemas.reading.reader import Cells
 from suffisa.schemas.reading.sheet import Sheet
 
 CORRECTION = "stated_currencies"
-_LISTED = 20
+_LISTED, _SAME_RATE = 20, 0.02
 
 
 def currency_field(field: str) -> str:
     """Where a lookup keeps the currency that its own file gives to each of these amounts."""
     return f"{field}:currency"
+
+
+def _may_be_a_rate(scale: float) -> bool:
+    """Not if it only makes a year of its parts, or francs of thousands."""
+    digits = f"{abs(scale):.9e}".partition("e")[0].rstrip("0.")
+    return digits not in ("1", "1.2", "2", "4", "5", "2.5")
 
 
 def as_codes(cells: pl.Series) -> pl.Series:
@@ -76,32 +82,45 @@ class Currencies:
         amounts = amounts.round_sig_figs(14) if went_back else amounts
         return Cells(amounts, cells.unread).marking(self.rates.is_null())
 
-    def stated(self, sheet: Sheet, raw: pl.DataFrame, field: str, column: Column, scaled: bool) -> pl.Series | None:
+    def stated(self, sheet: Sheet, raw: pl.DataFrame, field: str, column: Column) -> pl.Series | None:
         """The currency that a header, or a file that is looked up, gives to each amount."""
         header, others = sheet.heading(field).full_name, self.export.present([sheet]) - {"currency"}
         is_unknown = self.export.layout.only_warns and self.of_rows is None
         if others.intersection(column.currency_from) or is_unknown or CORRECTION not in self.export.corrections:
             return None
-        named = units.currencies_in(header)
-        if not named and (currency_in(header) == self.home or names_the_home_currency(header)):
-            named = {self.home}
-        # A scale or a factor may be the user's own exchange rate.
-        is_taken_care_of = named != {self.home} and (scaled or column.is_factor)
-        of_header = None if len(named) != 1 or is_taken_care_of else min(named)
+        named = {self.home} if names_the_home_currency(header, self.home) else units.currencies_in(header) - {self.home}
+        of_header = min(named) if len(named) == 1 and self.home not in units.currencies_in(header) - named else None
         if currency_field(field) in raw.columns:
             return raw[currency_field(field)].fill_null(pl.lit(of_header, pl.String))
         return None if of_header is None else pl.repeat(of_header, raw.height, eager=True)
 
+    def after(self, factor: float, stated: pl.Series) -> pl.Series:
+        """Empty where this constant is the user's own conversion, into the closing's currency or the row's."""
+        if not _may_be_a_rate(factor):
+            return stated
+        is_converted = stated != self.home
+        if self.rates is not None:
+            is_converted |= (self.rates * abs(factor) - 1).abs() < _SAME_RATE
+        return stated.set(is_converted.fill_null(False), None)
+
     def in_the_rows_own(
-        self, cells: Cells, stated: pl.Series | None, label: str, places: pl.DataFrame, log: FaultLog
+        self,
+        cells: Cells,
+        stated: pl.Series,
+        label: str,
+        places: pl.DataFrame,
+        log: FaultLog,
+        meets_a_constant: bool,
     ) -> Cells:
         """An amount that is in the closing's currency already must not be converted again. Any other is a fault."""
-        if stated is None:
-            return cells
         of_rows = self.home if self.of_rows is None else self.of_rows
         differs = ((stated != of_rows) & (cells.values != 0)).fill_null(False)
         is_home = differs & (stated == self.home).fill_null(False)
-        if self.rates is not None and is_home.any():
+        if meets_a_constant and is_home.any():
+            cause = f"is in {self.home} and its row is not, so the constant beside it could be in either currency"
+            log.add_rows(label, f"{cause}; give such rows another source under [[rows]]", places.filter(is_home))
+            cells = cells.marking(is_home)
+        elif self.rates is not None and is_home.any():
             self.has_converted_back = True
             cells = Cells((cells.values / self.rates).zip_with(is_home, cells.values), cells.unread)
         wrong = differs & ~is_home

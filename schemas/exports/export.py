@@ -10,7 +10,7 @@ import polars as pl
 from suffisa.parameters.corrections import Corrections, all_corrections
 from suffisa.schemas.cells.columns import NUMERIC, Column, Feed, Layout, plain
 from suffisa.schemas.cells.parsing import Parsed, Style, parse
-from suffisa.schemas.exports.sql.operands import column_of, holds_its_unit, operands_of
+from suffisa.schemas.exports.sql.operands import column_of, operands_of, unit_scale
 from suffisa.schemas.faults import did_you_mean
 from suffisa.schemas.reading.sheet import Sheet
 from suffisa.schemas.settings import lists
@@ -35,6 +35,14 @@ class ListKind:
     """Ways of saying the same."""
     matter: tuple[str, ...] = ()
     """Optional columns that change a figure, so that a header that looks like one must not stay unread."""
+    is_of_one_day: bool = True
+    """Whether its rows are those of the valuation date."""
+    has_ids: bool = False
+    """Whether a row that stands twice is refused by its id. If not, a file that stands twice is looked for."""
+    telling_cells: tuple[str, ...] = ()
+    """The entries of [cells] in lookalikes.toml that an unread column is searched for."""
+    no_total_has: tuple[str, ...] = ()
+    """A row with one of these is no subtotal, whatever it is called."""
     other_columns: Literal["carried", "named", "refused"] = "carried"
     """What becomes of a column that is not ours."""
     as_one: str = "added up as one"
@@ -145,22 +153,24 @@ class Export:
             if not leaf.sql:
                 yield replace(usual, headers=leaf.column, scale=scale, factor=scale)
                 continue
-            operands = operands_of(leaf.sql, target)
+            operands = operands_of(leaf.sql, target, scale)
             for operand in operands.possible:
-                operand = operand.times(scale)
                 yield replace(
                     usual,
                     headers=(operand.header,),
-                    scale=operand.role.factor if holds_its_unit(operand) else 1,
-                    factor=operand.role.factor,
+                    scale=unit_scale(operand),
+                    factor=operand.factor,
                     is_carried=usual.is_carried or not operand.role.is_term,
                     read_as=column_of(operand, target),
                     is_open=operand.header in operands.left_open,
                 )
 
+    def feeds_of(self, name: str, source: Source) -> list[Feed]:
+        return list(self._feeds_of(source, Feed("", (), name)))
+
     def headers_of(self, name: str, source: Source) -> list[str]:
         """Those that a source of our column reads."""
-        return [header for feed in self._feeds_of(source, Feed("", (), name)) for header in feed.headers]
+        return [header for feed in self.feeds_of(name, source) for header in feed.headers]
 
     def columns_fed_by(self, header: str, as_it_is: bool = False) -> list[str]:
         """Ours, by the header's name alone."""
@@ -201,6 +211,10 @@ class Export:
             is_fault = {"refused": True, "warned of": not is_plain, "expected": False}[self.lacking_headers]
             if self.lacking_headers != "expected" or feed.key in partly_found:
                 names, hint = " or ".join(map(repr, feed.headers)), did_you_mean(feed.headers[0], headers)
+                if any(lookup.spread for lookup in self.lookups.values()):
+                    hint += (
+                        f"{' I' if hint else '; i'}f a long file has no such kind this time, list it under spread.kinds"
+                    )
                 yield f"{feed.key}: {self.kind.noun} has no column {names}{hint}", is_fault
 
     def half_found(self, sheet: Sheet) -> Iterator[str]:
@@ -228,6 +242,13 @@ class Export:
         yield from (f"{self.key}values.{key}: {self._unknown(key)}" for key in self.mapping.values if key not in ours)
         for key, change in self.changing.items():
             yield from self._change_objections(key, change)
+
+    def remarks(self) -> Iterator[str]:
+        """On settings that are sound, and hardly meant."""
+        for key, name, source in self._every_source():
+            for leaf, scale in (each for each in source.leaves() if each[0].sql):
+                remarks = operands_of(leaf.sql, self.usual.column_named(name), scale).remarks
+                yield from (f"{f'{key}.' if key else self.key}columns.{name}.sql: {remark}" for remark in remarks)
 
     def undecided(self) -> Iterator[str]:
         for key, rule in self.rules.items():
@@ -258,9 +279,9 @@ class Export:
             yield f"{key}: adds the same column twice"
         if not all(leaf.column or leaf.sql for leaf, _ in source.leaves()):
             yield f"{key}: names no header"
-        for sql in (leaf.sql for leaf, _ in source.leaves() if leaf.sql):
+        for sql, scale in ((leaf.sql, scale) for leaf, scale in source.leaves() if leaf.sql):
             try:
-                operands_of(sql, column)
+                operands_of(sql, column, scale)
             except ValueError as error:
                 yield f"{key}.sql: {error}"
 

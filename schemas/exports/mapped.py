@@ -17,7 +17,8 @@ from suffisa.schemas.reading.sheet import BATCH_ROWS, Sheet
 from suffisa.schemas.rules import COVER, unread_marker
 from suffisa.schemas.settings.mapping import Source
 
-REASON = "__reason"
+REASON, ENTRY = "__reason", "__entry"
+"""Why a row is excluded; and the key of the entry of [[covers]] that has made a cover."""
 _SHOWN_HEADERS = 4
 
 
@@ -35,12 +36,12 @@ class Mapped:
     """Where a rule sets one of the totals: the valued rows with the amounts that the file has."""
 
 
-def read_batch(sheet: Sheet, raw: pl.DataFrame, export: Export, log: FaultLog) -> Iterator[Mapped]:
+def read_batch(sheet: Sheet, raw: pl.DataFrame, export: Export, log: FaultLog, findings: FaultLog) -> Iterator[Mapped]:
     """In parts, if its rows have more covers than a batch can hold."""
     found = matches(sheet, raw, export.changing, export.layout)
     raw = raw.with_columns(pl.lit(sheet.name).alias(FILE), *(rows.alias(key) for key, rows in found.rows.items()))
     for part in _parts(raw, export):
-        yield _mapped(sheet, part, export, found, log)
+        yield _mapped(sheet, part, export, found, log, findings)
         found = Matches({}, set())
 
 
@@ -56,7 +57,9 @@ def _parts(raw: pl.DataFrame, export: Export) -> Iterator[pl.DataFrame]:
         start = stop
 
 
-def _mapped(sheet: Sheet, raw: pl.DataFrame, export: Export, found: Matches, log: FaultLog) -> Mapped:
+def _mapped(
+    sheet: Sheet, raw: pl.DataFrame, export: Export, found: Matches, log: FaultLog, findings: FaultLog
+) -> Mapped:
     excluded = before_set = None
     reasons = {key: rule.exclude for key, rule in export.rules.items() if rule.exclude and raw[key].any()}
     if reasons:
@@ -71,7 +74,7 @@ def _mapped(sheet: Sheet, raw: pl.DataFrame, export: Export, found: Matches, log
     raw = _giving_covers(sheet, raw, export, log)
     if any(rule.set.keys() & export.kind.totals for rule in export.rules.values()):
         before_set = _as_booked(sheet, raw, export)
-    rows = _by_cover(sheet, raw, export, export.layout, export.changes, log)
+    rows = _by_cover(sheet, raw, export, export.layout, export.changes, log, findings)
     return Mapped(sheet, rows, _beside(rows, raw), found, excluded, before_set)
 
 
@@ -97,7 +100,7 @@ def _giving_covers(sheet: Sheet, raw: pl.DataFrame, export: Export, log: FaultLo
 
 
 def _by_cover(
-    sheet: Sheet, raw: pl.DataFrame, export: Export, layout: Layout, changes: Changes, log: FaultLog
+    sheet: Sheet, raw: pl.DataFrame, export: Export, layout: Layout, changes: Changes, log: FaultLog, findings: FaultLog
 ) -> pl.DataFrame:
     """In the order of the rows, and within a row in that of [[covers]]."""
 
@@ -105,13 +108,14 @@ def _by_cover(
         acting = {key: new for key, new in changes.items() if key in export.rules or key == cover}
 
         def columns(sheet: Sheet, raw: pl.DataFrame, layout: Layout, log: FaultLog) -> pl.DataFrame:
-            return ColumnReader(sheet, raw, export, acting, log).frame(layout.columns)
+            return ColumnReader(sheet, raw, export, acting, log, findings).frame(layout.columns)
 
         return typed(sheet, own, layout, log, columns, export.kind.identifying if layout is export.layout else ())
 
     if not export.covers:
         return read(raw, None)
-    parts = [read(raw.filter(pl.col(key)), key) for key in export.covers if raw[key].any()]
+    entries = [key for key in export.covers if raw[key].any()]
+    parts = [read(raw.filter(pl.col(key)), key).with_columns(pl.lit(key).alias(ENTRY)) for key in entries]
     if (others := raw.filter(~pl.any_horizontal(list(export.covers)))).height or not parts:
         parts.append(read(others, None))
     rows = pl.concat(parts, how="diagonal").sort(ROW, maintain_order=True)
@@ -131,7 +135,7 @@ def _as_booked(sheet: Sheet, raw: pl.DataFrame, export: Export) -> pl.DataFrame:
     }
     counted = ("policy_id", "currency", "count", *kind.identifying, *kind.totals)
     columns = tuple(replace(column, required=False) for column in export.columns if column.name in counted)
-    return _by_cover(sheet, raw, export, replace(export.layout, columns=columns), changes, FaultLog())
+    return _by_cover(sheet, raw, export, replace(export.layout, columns=columns), changes, FaultLog(), FaultLog())
 
 
 def _without_footers(booked: pl.DataFrame, says_total: pl.Series, export: Export) -> pl.DataFrame:

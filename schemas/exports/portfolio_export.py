@@ -20,6 +20,7 @@ PORTFOLIO = ListKind(
     counted_once=("annual_premium", "instalment", "surplus_account", "terminal_bonus_provision"),
     identifying=("birth_date", "issue_date"),
     alternatives=ALTERNATIVES,
+    has_ids=True,
     matter=(
         *("end_date", "premium_end_date", "annuity_start_date", "annual_premium", "instalment", "premium_frequency"),
         *("premium_carry_forward", "activated_acquisition_costs", "degree", "reversion", "refund_amount"),

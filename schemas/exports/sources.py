@@ -2,19 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import polars as pl
 
 from suffisa.schemas.cells.columns import NUMERIC, Column
-from suffisa.schemas.cells.numbers import OWN_UNIT
-from suffisa.schemas.cells.parsing import EMPTY, Style, as_text, checked_numbers
-from suffisa.schemas.exports.currencies import Currencies, as_codes, without_signs
+from suffisa.schemas.cells.parsing import Style, checked_numbers
+from suffisa.schemas.exports.currencies import as_codes
 from suffisa.schemas.exports.export import Export
-from suffisa.schemas.exports.sql.evaluation import Evaluation, Operand
-from suffisa.schemas.exports.sql.functions import DTYPES, Type
-from suffisa.schemas.exports.sql.operands import NO_DATE, column_of, holds_its_unit, type_of
-from suffisa.schemas.exports.sql.tree import tree_of
+from suffisa.schemas.exports.expression import Expression
+from suffisa.schemas.exports.field_reader import FieldReader, Treatment, added
 from suffisa.schemas.faults import FILE, ROW, FaultLog
 from suffisa.schemas.reading.reader import Cells, completed, label_of, log_unreadable, read_cells
 from suffisa.schemas.reading.sheet import Sheet
@@ -25,12 +22,14 @@ Changes = Mapping[str, Mapping[str, Source | Constant]]
 """By the key of a rule or a cover, what it puts in our columns. A batch has a column of that name for its rows."""
 
 
-class ColumnReader:
-    """Reads only the cells that end up in a row of ours, so that no other can be a fault. `rows` is None for all."""
+class ColumnReader(FieldReader):
+    """Reads only the cells that end up in a row of ours."""
 
-    def __init__(self, sheet: Sheet, raw: pl.DataFrame, export: Export, changes: Changes, log: FaultLog) -> None:
-        self.sheet, self.raw, self.export, self.changes, self.log = sheet, raw, export, changes, log
-        self.currencies = Currencies(export)
+    def __init__(
+        self, sheet: Sheet, raw: pl.DataFrame, export: Export, changes: Changes, log: FaultLog, findings: FaultLog
+    ) -> None:
+        super().__init__(sheet, raw, export, log, findings)
+        self.changes = changes
 
     def frame(self, columns: tuple[Column, ...]) -> pl.DataFrame:
         """Every column, with FILE and ROW, as `reader.typed` gives them."""
@@ -77,7 +76,7 @@ class ColumnReader:
         source = self.export.sources.get(column.name)
         if changed and rows is not None and not rows.any():
             usual = self.empty(column)
-        elif column.name in self.sheet.ours:
+        elif column.name in self.sheet.ours and not (source and self._needs_no_header(column, source)):
             label = label_of(self.sheet.written[column.name], column)
             usual = self.cells(self.sheet.ours[column.name], label, column, rows)
         elif source or changed:
@@ -87,6 +86,9 @@ class ColumnReader:
         for own, cells in changed:
             usual = Cells(cells.values.zip_with(own, usual.values), usual.unread).marking(cells.unread)
         return usual
+
+    def _needs_no_header(self, column: Column, source: Source) -> bool:
+        return any(leaf.sql for leaf, _ in source.leaves()) and not self.export.headers_of(column.name, source)
 
     def _source(self, source: Source, column: Column, rows: pl.Series | None) -> Cells:
         if column.kind != "whole" or not (source.calculates or any(leaf.sql for leaf, _ in source.leaves())):
@@ -102,13 +104,14 @@ class ColumnReader:
         if source.first:
             cells = self._first(source, column, rows, scale)
         elif source.sum:
-            cells = _added([self._calculated(part, column, rows, scale) for part in source.sum])
+            cells = added([self._calculated(part, column, rows, scale) for part in source.sum])
         elif source.join:
             cells = self._joined(source, column, rows)
         elif source.sql:
-            cells = _Expression(self, source, column, scale).cells(rows)
+            cells = Expression(self, source, column, scale).cells(rows)
         elif header := self._header(source):
-            cells = self.cells(self.sheet.fed[header], label_of(header, column), column, rows, scale != 1)
+            how = Treatment(holds_unit=scale != 1, factor=scale)
+            cells = self.cells(self.sheet.fed[header], label_of(header, column), column, rows, how)
         else:
             cells = self.empty(column)
         return cells if source.scale == 1 else Cells(_times(cells.values, source.scale), cells.unread)
@@ -131,35 +134,14 @@ class ColumnReader:
             rows = _both(rows, blank if found.unread is None else blank & ~found.unread)
         return found
 
-    def cells(self, field: str, label: str, column: Column, rows: pl.Series | None, scaled: bool = False) -> Cells:
-        """One field as one column. Money is in its row's currency."""
-        cells, style, places = self.raw[field], self.sheet.style(field), self.places_of(field)
-        style = replace(style, exponent=0) if scaled else style
-        refused: dict[str, pl.Series] = {}
-        if cells.dtype in (pl.String, pl.Categorical) and scaled:
-            refused["has a unit of its own, and a scale on top"] = as_text(cells).str.contains(OWN_UNIT)
-        if column.kind == "text" and self.sheet.heading(field).in_workbook:
-            cells = self.sheet.text(self.raw, field)
-        if column.is_money:
-            of_rows, home = self._currencies_of(column), self.currencies.home
-            cells, refused["is not in the row's currency"] = without_signs(cells, of_rows, home)
-        read = read_cells(cells, label, column, style, places, self.export.layout, self.log, rows, refused)
-        if column.is_money:
-            stated = self.currencies.stated(self.sheet, self.raw, field, column, scaled)
-            read = self.currencies.in_the_rows_own(read, stated, label, places, self.log)
-        return read
-
-    def _currencies_of(self, column: Column) -> pl.Series | None:
-        """Those that the rows give to an amount, if any may be foreign. A holding's nominal has a column of its own."""
+    def currencies_of(self, column: Column) -> pl.Series | None:
+        """A holding's nominal has a column of its own."""
         if not column.currency_from or column.currency_from[0] == "currency":
-            return None if self.currencies.rates is None else self.currencies.of_rows
+            return super().currencies_of(column)
         own = next((each for each in self.export.columns if each.name == column.currency_from[0]), None)
-        cells = own and ColumnReader(self.sheet, self.raw, self.export, self.changes, FaultLog())._column(own, None)
+        quiet = ColumnReader(self.sheet, self.raw, self.export, self.changes, FaultLog(), FaultLog())
+        cells = own and quiet._column(own, None)
         return as_codes(cells.values).fill_null(self.currencies.home) if cells else None
-
-    def places_of(self, field: str | None) -> pl.DataFrame:
-        places = None if field is None else self.sheet.places(self.raw, field)
-        return self.raw if places is None else places
 
     def _places(self, column: Column) -> pl.DataFrame:
         """Where each of a column's cells stands, as far as it comes from a single header."""
@@ -178,9 +160,6 @@ class ColumnReader:
     def _constant(self, value: Constant, column: Column) -> Cells:
         return Cells(self.export.constant(value, column).values.new_from_index(0, self.raw.height))
 
-    def empty(self, column: Column) -> Cells:
-        return Cells(pl.repeat(None, self.raw.height, dtype=column.dtype, eager=True))
-
     def _label(self, column: Column) -> str:
         for_all = [new for marked, new in self._changes_of(column) if isinstance(new, Source) and marked.all()]
         written = (
@@ -189,93 +168,8 @@ class ColumnReader:
         return label_of(str(written or column.name), column)
 
 
-@dataclass
-class _Expression:
-    """One `sql`, for one batch."""
-
-    reader: ColumnReader
-    source: Source
-    target: Column
-    scale: float
-    unread: pl.Series | None = None
-    """The rows that have had a fault, and get no second one."""
-
-    def cells(self, rows: pl.Series | None) -> Cells:
-        reader, target = self.reader, self.target
-        rows = pl.repeat(True, reader.raw.height, eager=True) if rows is None else rows
-        try:
-            result = Evaluation(self, reader.raw.height).result(tree_of(self.source.sql), type_of(target), rows)
-        except ValueError as error:  # The cells' own types can make a sound expression wrong.
-            self.fault(str(error), rows)
-            return reader.empty(target).marking(self.unread)
-        if self.unread is not None:
-            rows &= ~self.unread
-        if result.dtype == pl.Boolean and target.kind in NUMERIC:
-            result = result.cast(pl.Float64)
-        if target.kind in ("text", "sex") and result.dtype == pl.Float64:
-            result = result.round_sig_figs(15)
-        if result.dtype != pl.String and target.kind not in ("text", "sex"):
-            target = replace(target, name="")  # Its terms have had the column's codes.
-        style, layout = Style(decimal_mark="."), reader.export.layout
-        return read_cells(result, self._label, target, style, reader.raw, layout, reader.log, rows).marking(self.unread)
-
-    @property
-    def _label(self) -> str:
-        return label_of(str(self.source)[:80], self.target)
-
-    def read(self, operand: Operand, rows: pl.Series) -> pl.Series:
-        reader, operand = self.reader, operand.times(self.scale)
-        field, column = reader.sheet.fed.get(operand.header), column_of(operand, self.target)
-        if field is None or not rows.any():
-            return pl.repeat(None, len(rows), dtype=DTYPES[operand.type], eager=True)
-        label, scaled = f"{operand.header} ({self.target.name})", holds_its_unit(operand)
-        if column.is_factor:
-            cells = self._factors(field, label, column, rows, scaled)
-        else:
-            cells = reader.cells(field, label, column, rows, scaled)
-        self._mark(cells.unread)
-        if operand.type != "text":
-            return cells.values
-        return cells.values.set((cells.values.is_in(EMPTY) | cells.values.str.contains(NO_DATE)).fill_null(False), None)
-
-    def _factors(self, field: str, label: str, column: Column, rows: pl.Series, scaled: bool) -> Cells:
-        """Each cell says whether it is an amount or a share. An amount counts in the row's currency."""
-        reader, written = self.reader, self.reader.raw[field]
-        column = replace(column, is_count=False, currency_from=self.target.currency_from)
-        if written.dtype != pl.String or not (shares := written.str.contains("[%‰]").fill_null(False)).any():
-            return reader.cells(field, label, column, rows, scaled)
-        of_shares = reader.cells(field, label, replace(column, kind="rate"), rows & shares, scaled)
-        return _added([reader.cells(field, label, column, rows & ~shares, scaled), of_shares])
-
-    def type_by_cells(self, header: str) -> Type | None:
-        found = self.reader.sheet.cell_types.get(self.reader.sheet.fed.get(header, ""))
-        return next((kind for kind in DTYPES if kind == found), None)
-
-    def is_stored_as_number(self, header: str) -> bool:
-        return header in self.reader.sheet.fed and self.reader.raw.schema[self.reader.sheet.fed[header]].is_numeric()
-
-    def fault(self, cause: str, rows: pl.Series) -> None:
-        rows = rows.fill_null(False) if self.unread is None else rows.fill_null(False) & ~self.unread
-        if rows.any():
-            self.reader.log.add_rows(self._label, cause, self.reader.raw.select(FILE, ROW).filter(rows))
-            self._mark(rows)
-
-    def _mark(self, rows: pl.Series | None) -> None:
-        if rows is not None:
-            self.unread = rows if self.unread is None else self.unread | rows
-
-
 def _both(rows: pl.Series | None, others: pl.Series) -> pl.Series:
     return others if rows is None else rows & others
-
-
-def _added(parts: list[Cells]) -> Cells:
-    """An empty cell counts as 0, unless all are empty."""
-    total = parts[0]
-    for part in parts[1:]:
-        values = (total.values + part.values).fill_null(total.values).fill_null(part.values)
-        total = Cells(values, total.unread).marking(part.unread)
-    return total
 
 
 def _times(values: pl.Series, scale: float) -> pl.Series:

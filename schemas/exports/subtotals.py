@@ -12,7 +12,8 @@ from suffisa.schemas.exports.mapped import Mapped
 from suffisa.schemas.faults import FILE, ROW, VALUE, FaultLog
 from suffisa.schemas.reading.reader import TOTAL_WORDS
 
-_SAYS_TOTAL = rf"(?i)(^|[^\p{{L}}])(sub|zwischen|sous|gesamt|end)?({TOTAL_WORDS})($|[^\p{{L}}])|^\s*(gesamt|Σ|∑)"
+_WORD = rf"(grand|sub|zwischen|sous|gesamt|end)?\W?({TOTAL_WORDS})"
+_SAYS_TOTAL = rf"(?i)^\W*({_WORD}\b|gesamt|Σ)|\b{_WORD}\W*$|∑"
 _ADVICE = "exclude it under [[rows]], or keep it with a rule that has `set = {}`"
 _MOST_SUSPECTS, _MOST_CLASSES = 2000, 50
 
@@ -25,7 +26,9 @@ def check_subtotals(mapped: Mapped, export: Export, faults: FaultLog, findings: 
     for text in texts:
         labels = labels.fill_null(text.set(~text.str.contains(_SAYS_TOTAL).fill_null(False), None))
     kept = [key for key, rule in export.rules.items() if rule.where and not rule.exclude and not rule.given]
+    marks = [pl.col(mark).is_not_null() for mark in export.kind.no_total_has]
     is_open = ~raw.with_columns(pl.any_horizontal(False, *kept).alias(VALUE))[VALUE].to_numpy()
+    is_open &= ~rows.with_columns(pl.any_horizontal(False, *marks).alias(VALUE))[VALUE].to_numpy()
     amounts, says_so = rows[name].fill_null(0).to_numpy(), labels.is_not_null().to_numpy() & is_open
     adds_up = np.zeros(rows.height, bool)
     classes = [text for text in texts if text.n_unique() <= _MOST_CLASSES]
@@ -34,9 +37,8 @@ def check_subtotals(mapped: Mapped, export: Export, faults: FaultLog, findings: 
     places = rows.select(FILE, ROW, labels.alias(VALUE))
     cause = f"the row looks like a totals row, and its {name} is the sum of others; {_ADVICE}"
     (findings if export.layout.only_warns else faults).add_rows(None, cause, places.filter(adds_up))
-    starts_so = labels.str.contains(rf"(?i)^\W*(sub|zwischen|sous)?\W?({TOTAL_WORDS})\b").fill_null(False).to_numpy()
     unnamed = _unnamed_sums(amounts, texts) & ~says_so & is_open
-    doubtful = (says_so & starts_so & ~adds_up & (amounts != 0)) | unnamed
+    doubtful = (says_so & ~adds_up & (amounts != 0)) | unnamed
     findings.add_rows(None, f"the row may be a totals row; if so, {_ADVICE}", places.filter(doubtful))
 
 

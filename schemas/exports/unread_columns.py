@@ -9,19 +9,25 @@ from itertools import product
 import polars as pl
 
 from suffisa.schemas.cells import units
-from suffisa.schemas.cells.columns import plain
-from suffisa.schemas.cells.parsing import EMPTY, as_text, is_scalar
+from suffisa.schemas.cells.columns import Column, plain
+from suffisa.schemas.cells.parsing import EMPTY, Style, as_text, is_scalar, parse
 from suffisa.schemas.exports.export import Export
-from suffisa.schemas.exports.lookalikes import looks_like, mistaken
+from suffisa.schemas.exports.lookalikes import (
+    is_date_of_the_data,
+    is_exchange_rate,
+    looks_like,
+    mistaken,
+    told_by_cells,
+)
 from suffisa.schemas.exports.mapped import Mapped
 from suffisa.schemas.exports.vocabulary import Fit, currency_of, fit
-from suffisa.schemas.faults import FILE, ROW, FaultLog, Place, did_you_mean
+from suffisa.schemas.faults import FILE, ROW, VALUE, FaultLog, Place, did_you_mean
 from suffisa.schemas.reading.sheet import Sheet
 
 MOST_CODES = 40
 """A column with more distinct cells is no status and no currency."""
 OWN = "or list it under own_columns"
-_SAMPLE = 2000
+_SAMPLE, _LEEWAY_DAYS = 2000, 4
 
 UnreadCurrencies = dict[str, dict[str, Place]]
 """For each unread column that looks like a currency: the first row of each that it holds, and "" for none."""
@@ -40,12 +46,14 @@ class Lookout:
         has_currency = "currency" in {*sheet.ours, *self._given_to_all}
         for header, field in self.unread(sheet):
             cells = mapped.raw[field]
+            if field not in sheet.fed.values() and is_date_of_the_data(header):
+                check_date_of_the_data(header, cells, _places(mapped, field), self.export, findings)
             if not self.at_column(header, cells, mapped, findings) and _may_hold_codes(header, cells):
                 text = as_text(cells)
                 codes = [code for code in text.drop_nulls().unique().sort().head(MOST_CODES + 1) if code not in EMPTY]
                 if len(codes) <= MOST_CODES:
                     self.at_codes(header, text, codes, mapped, findings)
-                    found = _as_currencies(header, text, codes)
+                    found = as_currencies(header, text, codes)
                     if found is not None and has_currency:
                         self._other_currencies(header, field, found, mapped, findings)
                     elif found is not None:
@@ -58,6 +66,10 @@ class Lookout:
 
     def at_codes(self, header: str, text: pl.Series, codes: list[str], mapped: Mapped, findings: FaultLog) -> None:
         """The same for a column with few distinct cells."""
+        if header in self.untouched(mapped.sheet):
+            for name in sorted(set(self.export.kind.telling_cells) - self.export.present([mapped.sheet])):
+                telling, says = told_by_cells(name, [code for code in codes if len(code.split()) <= 2])
+                findings.add_rows(header, f"{says}, {OWN}", mapped.rows.select(FILE, ROW).filter(text.is_in(telling)))
 
     def at_headers(self, sheet: Sheet, present: Collection[str]) -> Iterator[str]:
         """`present` are our columns that the file feeds."""
@@ -118,7 +130,7 @@ class Lookout:
         for feed in (feed for feed in layout.feeds if feed.column and feed.read_as and not feed.is_direct):
             column = layout.column_named(feed.column or "")
             is_converted = column.is_money and set(column.currency_from) & set(present)
-            if is_converted and feed.headers[0] in sheet.fed and looks_like(feed.headers[0], "exchange_rate"):
+            if is_converted and feed.headers[0] in sheet.fed and is_exchange_rate(feed.headers[0]):
                 cause = f"looks like an exchange rate, and {feed.column} is converted by its row's currency as well"
                 yield f"{feed.headers[0]} {cause}; keep one"
 
@@ -143,6 +155,17 @@ class Lookout:
                 )
 
 
+def check_date_of_the_data(header: str, cells: pl.Series, places: pl.DataFrame, export: Export, log: FaultLog) -> None:
+    """A file may hold last year's rows, beside this year's or in their place. A month's last working day will do."""
+    today = export.layout.valuation_date
+    if today is None or not export.kind.is_of_one_day:
+        return
+    days = parse(cells, Column(header, "date", years=(-90, 9)), Style(date_order="dmy"), export.layout).values
+    is_other = ((days - today).dt.total_days().abs() > _LEEWAY_DAYS).fill_null(False)
+    cause = f"looks like the date of the data, and is not the valuation date; exclude such rows, {OWN}"
+    log.add_rows(header, cause, places.select(FILE, ROW, days.alias(VALUE)).filter(is_other))
+
+
 def _places(mapped: Mapped, field: str) -> pl.DataFrame:
     places = mapped.sheet.places(mapped.raw, field)
     return mapped.raw.select(FILE, ROW) if places is None else places
@@ -155,7 +178,7 @@ def _may_hold_codes(header: str, cells: pl.Series) -> bool:
     return (is_text or (is_named and not cells.dtype.is_temporal())) and cells.head(_SAMPLE).n_unique() <= MOST_CODES
 
 
-def _as_currencies(header: str, text: pl.Series, codes: list[str]) -> pl.Series | None:
+def as_currencies(header: str, text: pl.Series, codes: list[str]) -> pl.Series | None:
     """With "" for an empty cell; None if the column holds no currencies."""
     known = {code: currency_of(code) for code in codes}
     # `Valuta` is a currency in Italian, and a value date in German.

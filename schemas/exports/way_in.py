@@ -15,7 +15,7 @@ from suffisa.schemas.exports.unread_columns import Lookout, UnreadCurrencies, ju
 from suffisa.schemas.faults import FaultLog
 from suffisa.schemas.reading.files import InputFile, Locator
 from suffisa.schemas.reading.reader import small_sheet
-from suffisa.schemas.reading.sheet import Sheet, open_sheet
+from suffisa.schemas.reading.sheet import Sheet, check_copies, open_sheet
 from suffisa.schemas.settings.lists import Mapping
 
 
@@ -76,6 +76,8 @@ class WayIn:
                 copy = work and work / f"text-{number}.parquet"
                 sheets.append(open_sheet(file, layout, log, copy) if work else small_sheet(file, layout, log))
         is_whole = len(sheets) == len(files.own)
+        if not export.kind.has_ids:
+            check_copies(sheets, reading.findings if layout.only_warns else log)
         if export.lookups:
             is_ready = is_whole and sheets and all(files.of_lookups)
             sheets = self._looked_up(sheets, files, place, reading) if is_ready else []
@@ -111,14 +113,13 @@ class WayIn:
         export = self.export
         for raw in sheet.batches(row_groups):
             meets_cells_again = bool(export.covers or export.lookups)
-            parts = read_batch(sheet, raw, export, faults := FaultLog(reading.faults.keep_all or meets_cells_again))
-            for mapped in parts:
-                findings = FaultLog(keep_all=True)
+            faults, findings = FaultLog(reading.faults.keep_all or meets_cells_again), FaultLog(keep_all=True)
+            for mapped in read_batch(sheet, raw, export, faults, findings):
                 reading.tally.count(mapped, export.kind, findings)
                 self.lookout.at_rows(mapped, findings, reading.currencies)
                 for log, found in ((reading.faults, faults), (reading.findings, findings)):
                     log.extend_once(found) if meets_cells_again else log.extend(found)
-                faults.clear()
+                    found.clear()
                 yield mapped
 
     def judge(self, reading: Reading) -> None:
@@ -130,7 +131,7 @@ class WayIn:
         export, remarks = self.export, dict[str, str]()
         of_lookups = [numbered(f"{key}.rows", lookup.rows) for key, lookup in export.lookups.items()]
         settings = [*export.selections.items(), *(item for rules in of_lookups for item in rules.items())]
-        for remark in reading.tally.idle(settings):
+        for remark in (*reading.tally.idle(settings), *export.remarks()):
             remarks[remark] = self.settings_file
         for sheet in sheets:
             for remark in (*self.lookout.at_headers(sheet, export.present([sheet])), *export.half_found(sheet)):

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from suffisa.schemas.cells.columns import Layout, match_header, plain
 from suffisa.schemas.cells.parsing import Style, as_text
 from suffisa.schemas.faults import FILE, ROW, VALUE, FaultLog, refusal
-from suffisa.schemas.reading.files import InputFile
+from suffisa.schemas.reading.files import InputFile, sha256
 from suffisa.schemas.reading.formats import parquet
 from suffisa.schemas.reading.formats.delimited import csv_text
 from suffisa.schemas.reading.formats.workbook import workbook_text
@@ -169,6 +169,22 @@ def sheet_of_records(
 ) -> Sheet:
     text = Text(header, iter([Rectangle(file.name, width_of(header), log).of_records(rows)]), delimiter=delimiter)
     return _of_text(file, text, layout, None)
+
+
+def check_copies(sheets: Sequence[Sheet], log: FaultLog) -> None:
+    """A glob may catch a copy of a file, and a worksheet may be named in two ways."""
+    by_size: dict[tuple[object, ...], list[Sheet]] = {}
+    for sheet in (sheet for sheet in sheets if sheet.rows):
+        size = sheet.parquet.stat().st_size if isinstance(sheet.parquet, Path) else len(sheet.parquet)
+        by_size.setdefault((size, sheet.rows, sheet.headings, *sheet.partition.items()), []).append(sheet)
+    for alike in (alike for alike in by_size.values() if alike[1:]):
+        firsts: dict[str | bytes, Sheet] = {}
+        for sheet in alike:
+            first = firsts.setdefault(
+                sha256(sheet.parquet) if isinstance(sheet.parquet, Path) else sheet.parquet, sheet
+            )
+            if first is not sheet:
+                log.add(sheet.name, f"has the very rows of {first.name}, which would count twice; name only one")
 
 
 def sheet_name(file: InputFile) -> str:

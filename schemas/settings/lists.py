@@ -43,6 +43,8 @@ class Spread(Section):
 
     names: Text
     values: Text
+    kinds: Texts = ()
+    """Those that get a column even if no row has them."""
 
 
 class Lookup(Selection):

@@ -44,6 +44,7 @@ HISTORY = ListKind(
     "the history",
     totals=("amount",),
     identifying=("issue_date", "birth_date", "entry_age", "duration"),
+    is_of_one_day=False,
     matter=("count", "start_date"),
     currency_advice="map it to `currency` and give [exchange_rates]",
 )

@@ -60,7 +60,9 @@ def lookup_lines(book: Book, named: References) -> Iterator[str]:
     for lookup in book.lookups:
         lines = ["[[lookups]]", f"file = {one_or_more(named[lookup.extract])}", *_settings(lookup)]
         if lookup.person == "other":
-            yield from comment(f"{next(iter(lookup.on))} seems to be the policyholder, and not the insured person.")
+            yield from comment(
+                f"{next(iter(lookup.on))} seems to lead to the policyholder or a beneficiary, and not the insured."
+            )
         yield from (line for doubt in lookup.doubts for line in comment(f"To decide: {doubt}."))
         yield from (line if lookup.is_active else f"# {line}" for line in lines)
         yield ""

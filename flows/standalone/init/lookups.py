@@ -8,6 +8,7 @@ from suffisa.flows.standalone.init.joined import Joined, Lookup
 from suffisa.flows.standalone.init.keys import KeyColumn, Kinship, Pair, key_columns, kinship, pairs
 from suffisa.flows.standalone.init.readings import COLUMNS, FOR_RULES, FREQUENCIES, OF_ONE_COVER, fits
 from suffisa.flows.standalone.init.sketches import Sketch
+from suffisa.schemas.exports.lookalikes import are_year_ends, is_date_of_the_data
 from suffisa.schemas.exports.unread_columns import MOST_CODES
 from suffisa.schemas.exports.vocabulary import Fit, fit, is_of_a_key, is_of_money, subject_of, topic_of
 
@@ -59,7 +60,8 @@ def _lookups_of(extract: Extract, found: list[Pair], joined: Joined) -> Iterator
     if len(on) == 1 and rivals:
         yield from _for_each_role(lookup, [best, *rivals])
     else:
-        lookup.person = topic_of(best.ours.spelling, "person") if fits(extract.survey, COLUMNS["birth_date"]) else None
+        person = topic_of(best.ours.spelling, "person") or topic_of(extract.title, "person")
+        lookup.person = person if fits(extract.survey, COLUMNS["birth_date"]) else None
         yield from _with_amounts_once(lookup, joined)
 
 
@@ -71,7 +73,9 @@ def _rows_that_count(extract: Extract, key: list[str]) -> Extract:
         insured = [code for code, role in roles.items() if role == "insured"]
         if len(insured) == 1 and "other" in roles.values():
             return extract.only(header, insured[0])
-        if topic_of(header, "header") == "closing" and survey.looks_like_dates(header):
+        if survey.looks_like_dates(header) and (
+            is_date_of_the_data(header) or are_year_ends(survey.read(header, "date"))
+        ):
             return extract.only(header, survey.sample[header][survey.read(header, "date").arg_max() or 0])
     return extract
 

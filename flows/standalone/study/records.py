@@ -138,7 +138,7 @@ def _needed(study: Study, keys: Sequence[str], file: str, has: set[str]) -> list
 
 def _own_fields(study: Study, keys: Sequence[str], sheet: Sheet, present: set[str]) -> dict[str, str]:
     ours, fields = {column.name for column in HISTORY_COLUMNS}, {}
-    others = {plain(name): field for name, field in sheet.others.items()}
+    others = {plain(heading.unique_name): heading.field for heading in sheet.headings if heading.field in sheet.fields}
     for name in (name for name in keys if name not in CLOCKS and name != "sex"):
         if name in ours and (name in present or name not in study.by):
             continue

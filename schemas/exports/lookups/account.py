@@ -88,21 +88,36 @@ class Account:
     def _line(self, heading: Heading | None, sums: dict[int, float]) -> Line:
         feeds = None if heading is None else tuple(self._feeds(heading))
         figures = sum(sums.values()), sums[_EXCLUDED], sums[_UNREACHED], 0.0, sums[_VALUED]
-        return Line(self.table.related.name, heading.name if heading else None, *figures, feeds)
+        related = self.table.related
+        file = f"{related.name} ({related.lookup.prefix.strip()})" if related.lookup.prefix else related.name
+        return Line(file, heading.name if heading else None, *figures, feeds)
 
     def _warn(self, keys: pl.DataFrame, findings: FaultLog) -> None:
         """A spread is refused for the same. Any other lookup may well be meant so."""
         related = self.table.related
         once = {*related.export.kind.totals, *related.export.kind.counted_once}
-        for heading in self._followed() if not related.lookup.spread else ():
-            if columns := " and ".join(name for name in self._feeds(heading, as_it_is=True) if name in once):
-                causes = {
-                    _UNREACHED: f"reaches no row of {related.export.kind.noun}, and so is lacking in {columns}",
-                    _VALUED_TWICE: f"reaches several rows, and counts in the {columns} of each; is a `where` lacking?",
-                }
-                for fate, cause in causes.items():
-                    rows = keys.filter(pl.col(_FATE) == fate, pl.col(self.table.amounts[heading.field]) != 0)
-                    findings.add_rows(heading.name, cause, files_and_rows(rows[PLACE], related.files))
+        if related.lookup.spread:
+            return
+        unreached, twice = (keys.filter(pl.col(_FATE) == fate) for fate in (_UNREACHED, _VALUED_TWICE))
+        lost = f"reaches no row of {related.export.kind.noun}"
+        if related.lookup.optional:
+            cause = f"{lost}, and the lookup is optional; are the keys written alike?"
+            findings.add_rows(
+                ", ".join(related.lookup.on.values()), cause, files_and_rows(unreached[PLACE], related.files)
+            )
+        for heading in self._followed():
+            warnings = (
+                (unreached, self._feeds(heading), f"{lost}, and so is lacking in {{}}"),
+                (
+                    twice,
+                    self._feeds(heading, True),
+                    "reaches several rows, and counts in the {} of each; is a `where` lacking?",
+                ),
+            )
+            for rows, feeds, cause in warnings:
+                if columns := " and ".join(name for name in feeds if name in once):
+                    places = rows.filter(pl.col(self.table.amounts[heading.field]) != 0)[PLACE]
+                    findings.add_rows(heading.name, cause.format(columns), files_and_rows(places, related.files))
 
     def _judge_unreadable(self, cells: pl.DataFrame, faults: FaultLog, findings: FaultLog) -> None:
         """Only a cell that ends up in a valued row is a fault."""

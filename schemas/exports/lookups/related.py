@@ -6,19 +6,19 @@ from pathlib import Path
 
 import polars as pl
 
-from suffisa.schemas.cells.columns import Column, Feed, Layout, plain
+from suffisa.schemas.cells import units
+from suffisa.schemas.cells.columns import Column, Feed, Layout
 from suffisa.schemas.cells.numbers import OWN_UNIT, currency_sign
-from suffisa.schemas.cells.parsing import Style, as_text, is_scalar, parse
-from suffisa.schemas.exports.currencies import as_codes
+from suffisa.schemas.cells.parsing import Style, parse
 from suffisa.schemas.exports.export import Export, numbered
 from suffisa.schemas.exports.lookups.keys import keys_of, may_hold_numbers, places_in
+from suffisa.schemas.exports.lookups.side_columns import SideColumns, side_columns
 from suffisa.schemas.exports.row_rules import matches
 from suffisa.schemas.exports.tally import Tally
-from suffisa.schemas.exports.vocabulary import Fit, fit
 from suffisa.schemas.faults import ROW, FaultLog, did_you_mean, refusal
 from suffisa.schemas.reading.files import InputFile
 from suffisa.schemas.reading.records import TOO_SHORT
-from suffisa.schemas.reading.sheet import Heading, Sheet, open_sheet, sheet_name
+from suffisa.schemas.reading.sheet import Heading, Sheet, check_copies, open_sheet, sheet_name
 from suffisa.schemas.settings.lists import Lookup
 
 IS_EXCLUDED = "__is_excluded"
@@ -43,6 +43,9 @@ class Related:
     export: Export
     layout: Layout
     sheets: list[Sheet] = field(default_factory=list)
+    findings: FaultLog = field(default_factory=lambda: FaultLog(keep_all=True))
+    beside: SideColumns = field(default_factory=SideColumns)
+    """Of the sheet that is being read."""
 
     @property
     def files(self) -> tuple[str, ...]:
@@ -78,7 +81,8 @@ class Related:
         rules = numbered(f"{self.key}.rows", self.lookup.rows)
         for number, sheet in enumerate(self.sheets):
             unprefixed = replace(sheet, fed={h.removeprefix(self.layout.prefix): f for h, f in sheet.fed.items()})
-            read = [*sheet.fed.values(), self.currency_field(sheet)] if self.lookup.amounts else []
+            self.beside = side_columns(sheet, self.lookup, self.export) if self.lookup.amounts else SideColumns()
+            read = [*sheet.fed.values(), *self.beside.fields] if self.lookup.amounts else []
             fields = list(dict.fromkeys(filter(None, read or (heading.field for heading in sheet.headings))))
             for raw in sheet.batches(fields=fields):
                 tally.note(found := matches(unprefixed, raw, rules, self.layout))
@@ -86,22 +90,15 @@ class Related:
                 if sheet.short_rows is not None:
                     kept = raw[ROW].filter(~is_excluded).implode()
                     log.add_rows(None, TOO_SHORT, sheet.short_rows.filter(pl.col(ROW).is_in(kept)))
+                self.beside.check(sheet, raw, is_excluded, self.lookup, self.export, log, self.findings)
                 keys = keys_of(sheet, raw, self.key_fields(sheet), with_numbers)
                 yield sheet, raw.hstack([*keys, places_in(number, raw[ROW]), is_excluded])
-
-    def currency_field(self, sheet: Sheet) -> str | None:
-        """A spread or a sum adds no other column, so this one goes with its amounts."""
-        headers = {h.name.removeprefix(self.layout.prefix): h.field for h in sheet.headings}
-        named = [h for h in headers if fit(h, "currency") == Fit.SURE and plain(h) not in self.export.own]
-        return next((headers[h] for h in named if plain(h) != "valuta" or len(named) == 1), None)
 
     def amounts(self, sheet: Sheet, raw: pl.DataFrame, field: str) -> Amounts:
         """As they are written. The unit of their header is applied where they are mapped."""
         cells, style = raw[field], replace(sheet.style(field), exponent=0)
-        parsed, currencies, has_own_unit = parse(cells, AMOUNT, style, self.layout), None, None
-        if self.lookup.amounts and (own := self.currency_field(sheet)) and is_scalar(raw.schema[own]):
-            currencies = as_codes(as_text(raw[own]))
-            currencies = currencies.set(~currencies.str.contains("^[A-Z]{3}$").fill_null(True), None)
+        parsed, has_own_unit = parse(cells, AMOUNT, style, self.layout), None
+        currencies = self.beside.currencies(raw, self.export)
         if cells.dtype == pl.String and cells.str.contains(rf"{OWN_UNIT}|\p{{Sc}}|\p{{L}}{{2}}").any():
             cells, currencies = self._without_signs(cells, currencies)
             is_share, has_own_unit = (cells.str.contains(signs).fill_null(False) for signs in ("[%‰]", OWN_UNIT))
@@ -152,7 +149,29 @@ def open_related(
             wanted = feed.headers[0].removeprefix(lookup.prefix)
             cause = f"has no column {wanted!r}, which {feed.key} names{did_you_mean(wanted, headers)}"
             raise refusal(sheet.name, cause)
+    _check_together(related, log)
     return related
+
+
+def _check_together(related: Related, log: FaultLog) -> None:
+    """Several files become one, so each must have what the others have."""
+    check_copies(related.sheets, log)
+    if not (related.rows or related.lookup.optional):
+        raise refusal(related.name, "has a header but no rows")
+    in_titles = {unit and unit.exponent for unit in map(_title_unit, related.sheets)}
+    if related.lookup.amounts and len(in_titles) > 1 and related.layout.title_units is not False:
+        log.add(related.name, "only some of its files have a title that names a unit; save them alike")
+    read = {name: h.name for s in related.sheets for name, h in related.others(s).items() if h.field in s.fed.values()}
+    for sheet in related.sheets:
+        if lacking := [header for name, header in read.items() if name not in related.others(sheet)]:
+            cause = (
+                f"has no column {', '.join(lacking)}, which another file of its lookup has, so these cells are empty"
+            )
+            related.findings.add(sheet.name, cause)
+
+
+def _title_unit(sheet: Sheet) -> units.Unit | None:
+    return next(filter(None, map(units.title_unit, sheet.headings[0].titles)), None)
 
 
 def _adds_up_our_own(lookup: Lookup, export: Export) -> bool:

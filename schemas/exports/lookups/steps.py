@@ -18,6 +18,7 @@ from suffisa.schemas.exports.lookups.joined import Added, JoinedSheet, match_fie
 from suffisa.schemas.exports.lookups.related import Related, open_related, with_key_feeds
 from suffisa.schemas.exports.lookups.table import Table, table_of
 from suffisa.schemas.exports.row_rules import matches
+from suffisa.schemas.exports.sql.operands import factor_column
 from suffisa.schemas.exports.tally import Tally
 from suffisa.schemas.exports.trail import Line
 from suffisa.schemas.faults import FILE, ROW, VALUE, FaultLog, did_you_mean
@@ -64,6 +65,7 @@ def look_up(
             _refuse_unusable_keys(join.key, export, done.sheets)
             log.extend(join.log)
             done.tally.extend(join.tally)
+            done.findings.extend(join.table.related.findings)
             done.sheets = [_with_columns(sheet, join.table, added, with_key_feeds(export)) for sheet in done.sheets]
             if join.lookup.amounts:
                 done.sheets = _with_units(done.sheets, join.table, files[len(joins)][0], export)
@@ -131,6 +133,7 @@ def _with_units(sheets: list[JoinedSheet], table: Table, file: InputFile, export
     """A unit may stand in a kind's name, in the header of the amounts, or above it."""
     layout = replace(export.layout, **table.related.lookup.files.model_dump(exclude_none=True))
     uses = list(dict.fromkeys(use for sheet in sheets for use in sheet.uses(layout) if use.field in table.dtypes))
+    uses = [replace(use, column=factor_column(use.header)) if use.column.is_factor else use for use in uses]
     survey = Survey(file, layout, [use for use in uses if use.column.kind != "date"])
     for batch in (batch for sheet in sheets if survey.fields for batch in sheet.batches(fields=survey.fields)):
         survey.look_at(batch)

@@ -86,7 +86,8 @@ class AsItIs(Table):
                 kinds.setdefault(name, set()).add(sheet.dtypes.get(heading.field, pl.String()))
                 if name not in self.names:
                     self.names[name] = f"{self.stem}{len(self.names)}"
-                    self.headings.append(replace(heading, field=self.names[name]))
+                    in_workbook = any(each.headings[0].in_workbook for each in related.sheets)
+                    self.headings.append(replace(heading, field=self.names[name], in_workbook=in_workbook))
         followed = (*related.export.kind.totals, *related.export.kind.counted_once)
         for (name, own), heading in zip(self.names.items(), self.headings, strict=True):
             only = next(iter(kinds[name]))
@@ -188,16 +189,22 @@ class Spread(_OfAmounts):
     def __post_init__(self) -> None:
         self.kinds = dict[str, int]()
         """The number of each kind, by its name in lower case."""
+        spread = self.related.lookup.spread
+        for name in spread.kinds if spread else ():
+            self._note(name, self.related.sheets[0])
+
+    def _note(self, name: str, sheet: Sheet) -> int:
+        if name.casefold() not in self.kinds:
+            self.kinds[name.casefold()] = len(self.kinds)
+            self._add(name, sheet, self.related.lookup.amounts[""])
+        return self.kinds[name.casefold()]
 
     def _cells(self, sheet: Sheet, raw: pl.DataFrame, log: FaultLog) -> list[pl.Series]:
         spread = self.related.lookup.spread
         assert spread is not None
         names, numbers = sheet.text(raw, self.related.field_of(sheet, spread.names)), {}
         for name in names.filter(~raw[IS_EXCLUDED]).drop_nulls().unique(maintain_order=True).head(MOST_KINDS + 1):
-            if name.casefold() not in self.kinds:
-                self.kinds[name.casefold()] = len(self.kinds)
-                self._add(name, sheet, spread.values)
-            numbers[name] = self.kinds[name.casefold()]
+            numbers[name] = self._note(name, sheet)
         if len(self.kinds) > MOST_KINDS:
             raise refusal(sheet.name, f"has more than the limit of {MOST_KINDS} kinds under {spread.names}")
         unnamed = raw.filter(names.is_null() & ~raw[IS_EXCLUDED]).select(pl.lit(sheet.name).alias(FILE), ROW)

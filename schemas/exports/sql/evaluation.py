@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import polars as pl
@@ -11,23 +11,15 @@ import polars as pl
 from suffisa.schemas.cells.columns import Column, Kind, Layout
 from suffisa.schemas.cells.parsing import Style, as_text, parse
 from suffisa.schemas.exports.sql.functions import COMPARISONS, DTYPES, FUNCTIONS, Type
-from suffisa.schemas.exports.sql.tree import CHOICES, Node
+from suffisa.schemas.exports.sql.tree import CHOICES, NULL, Node, Role
 
 KINDS: dict[Type, Kind] = {"number": "amount", "text": "text", "date": "date", "flag": "flag"}
 _A_DATE = re.compile(r"\d{4}-\d\d?-\d\d?|\d\d?\.\d\d?\.\d{4}")
 _A_NUMBER = re.compile(r"-?\d{1,15}(\.\d+)?")
 _NOT_WHOLE = "casts a fraction to a whole number, which databases do differently; write ROUND, FLOOR or TRUNC"
+_ORDERINGS = ("lt", "lte", "gt", "gte")
+_AS_TEXT = "would put cells with digits in the order of the alphabet; CAST one side to a number, a date or a text"
 _CONDITIONS = (*COMPARISONS, "and", "or", "in", "is_null")
-
-
-@dataclass(frozen=True)
-class Role:
-    """What a part is to the whole."""
-
-    is_term: bool = False
-    """Whether it is of the result's own kind: the result is it, a multiple of it, or a sum with it."""
-    factor: float = 1
-    """The constant that stands next to it in a product, as 0.01 does in `degree / 100`."""
 
 
 @dataclass(frozen=True)
@@ -38,9 +30,9 @@ class Operand:
     type: Type
     role: Role
 
-    def times(self, scale: float) -> "Operand":
-        """Under a `scale` on the whole expression."""
-        return replace(self, role=Role(True, self.role.factor * scale)) if self.role.is_term else self
+    @property
+    def factor(self) -> float:
+        return math.prod(self.role.constants)
 
 
 class Row(Protocol):
@@ -55,6 +47,12 @@ class Row(Protocol):
 
     def fault(self, cause: str, rows: pl.Series) -> None: ...
 
+    def remark(self, cause: str) -> None:
+        """On the expression itself."""
+
+    def loses_an_amount(self, rows: pl.Series) -> None:
+        """In these rows, an empty cell has made a sum NULL."""
+
 
 class Evaluation:
     """A header has the type that its place asks for. Raises a ValueError if the expression itself is wrong."""
@@ -63,39 +61,38 @@ class Evaluation:
         self.row, self.height = row, height
 
     def result(self, tree: Node, wanted: Type, rows: pl.Series) -> pl.Series:
-        return self._value(tree, wanted, rows, Role(is_term=True))
+        return self._value(tree, wanted, rows)
 
-    def _value(self, node: Node, wanted: Type, rows: pl.Series, role: Role) -> pl.Series:
+    def _value(self, node: Node, wanted: Type, rows: pl.Series) -> pl.Series:
         """Of the type that the part has by itself, or else of the wanted one."""
         arguments, kind = node.arguments, self._type(node) or wanted
         match node.name:
             case "header":
-                return self.row.read(Operand(node.value, wanted, role), rows)
+                return self.row.read(Operand(node.value, wanted, node.role), rows)
             case "number" | "flag" | "null" | "text":
                 return self._constant(node, kind)
             case "cast":
-                return self._as(arguments[0], kind, rows, role)
+                return self._as(arguments[0], kind, rows)
             case "whole":
-                numbers = self._as(arguments[0], "number", rows, role)
+                numbers = self._as(arguments[0], "number", rows)
                 self.row.fault(_NOT_WHOLE, rows & ((numbers - numbers.round()).abs() > 1e-9))
                 return numbers.round()
             case "case":
-                return self._case(arguments, kind, rows, role)
+                return self._case(arguments, kind, rows)
             case "coalesce":
-                return self._first(arguments, kind, rows, role)
+                return self._first(arguments, kind, rows)
             case "least" | "greatest":
-                values = [pl.lit(self._as(each, kind, rows, role)) for each in arguments]
+                values = [pl.lit(self._as(each, kind, rows)) for each in arguments]
                 return pl.select((pl.min_horizontal if node.name == "least" else pl.max_horizontal)(values)).to_series()
             case "nullif":
                 is_same = self._condition(Node("eq", arguments), rows).fill_null(False)
-                return self._as(arguments[0], kind, rows & ~is_same, role).set(is_same, None)
+                return self._as(arguments[0], kind, rows & ~is_same).set(is_same, None)
         if node.name in _CONDITIONS:
             return self._condition(node, rows)
-        return self._call(self._with_dates(node, wanted), rows, role)
+        return self._call(self._with_dates(node, wanted), rows)
 
-    def _as(self, node: Node, kind: Type, rows: pl.Series, role: Role = Role()) -> pl.Series:
-        is_converted = self._type(node) not in (None, kind)
-        values = self._value(node, kind, rows, Role() if is_converted else role)
+    def _as(self, node: Node, kind: Type, rows: pl.Series) -> pl.Series:
+        values = self._value(node, kind, rows)
         if values.dtype == DTYPES[kind]:
             return values
         if values.dtype == pl.Date and kind == "number":
@@ -153,36 +150,43 @@ class Evaluation:
         if node.name == "text" and kind != "text":
             value = _read(value, kind)
             if node.value and value.has_nulls():
-                raise ValueError(f"has '{node.value}' where a {kind} belongs; a header goes in \"double quotes\"")
+                advice = "write it as '2025-12-31'" if kind == "date" else 'a header goes in "double quotes"'
+                raise ValueError(f"has '{node.value}' where a {kind} belongs; {advice}")
         return value.new_from_index(0, self.height) if self.height else value.clear()
 
-    def _case(self, arguments: Sequence[Node], kind: Type, rows: pl.Series, role: Role) -> pl.Series:
+    def _case(self, arguments: Sequence[Node], kind: Type, rows: pl.Series) -> pl.Series:
         found = pl.repeat(None, self.height, dtype=DTYPES[kind], eager=True)
         for condition, result in zip(arguments[:-1:2], arguments[1::2], strict=True):
             taken = rows & self._as(condition, "flag", rows).fill_null(False)
-            found = self._as(result, kind, taken, role).zip_with(taken, found)
+            found = self._as(result, kind, taken).zip_with(taken, found)
             rows = rows & ~taken
-        return self._as(arguments[-1], kind, rows, role).zip_with(rows, found)
+        return self._as(arguments[-1], kind, rows).zip_with(rows, found)
 
-    def _first(self, arguments: Sequence[Node], kind: Type, rows: pl.Series, role: Role) -> pl.Series:
+    def _first(self, arguments: Sequence[Node], kind: Type, rows: pl.Series) -> pl.Series:
         found = pl.repeat(None, self.height, dtype=DTYPES[kind], eager=True)
         for argument in arguments:
-            found = found.fill_null(self._as(argument, kind, rows & found.is_null(), role))
+            found = found.fill_null(self._as(argument, kind, rows & found.is_null()))
         return found
 
     def _condition(self, node: Node, rows: pl.Series) -> pl.Series:
         first, *others = node.arguments
         if node.name == "is_null":
-            return self._value(first, "text", rows, Role()).is_null()
+            return self._value(first, "text", rows).is_null()
         if node.name in ("and", "or"):
             left = self._as(first, "flag", rows)
             is_open = left.fill_null(True) if node.name == "and" else ~left.fill_null(False)
             right = self._as(others[0], "flag", rows & is_open)
             return left & right if node.name == "and" else left | right
+        if node.name in ("eq", "neq") and NULL in node.arguments:
+            self.row.remark("compares with NULL, which is never true; write IS NULL")
         kind = self._compared_as(node)
         left, found = self._as(first, kind, rows), pl.repeat(False, self.height, eager=True)
         for other in others:
             right = self._as(other, kind, rows)
+            if kind == "text" and node.name in _ORDERINGS:
+                self.row.fault(
+                    _AS_TEXT, rows & left.str.contains(r"\d") & right.str.contains(r"\d") & self._is_open(node)
+                )
             # 0.1 + 0.2 is 0.3 to those who write an expression.
             sides = [side.round_sig_figs(15) if kind == "number" else side for side in (left, right)]
             found = found | COMPARISONS.get(node.name, COMPARISONS["eq"])(*sides)
@@ -193,23 +197,36 @@ class Evaluation:
             return kind
         leaves = [leaf for side in node.arguments for leaf in _leaves(side)]
         texts = [leaf.value for leaf in leaves if leaf.name == "text"]
+        if node.name in ("eq", "in") and any(leaf.name == "header" for leaf in node.arguments) and texts == [""]:
+            self.row.remark("compares with '', which an empty cell never equals, since it is NULL; write IS NULL")
         if not texts:
             return self._by_cells(node.arguments) or "text"
-        # A column of numbers has lost the zero of the code '01', and '10' is above '9' only as a number.
+        is_ordered, has_digits = node.name in _ORDERINGS, all(re.search(r"\d", text) for text in texts)
+        # Cells are compared with '1.1.20' or '7%' as what they are, and '10' is above '9' only as a number.
+        if has_digits and (is_ordered or not all(map(_A_NUMBER.fullmatch, texts))):
+            kind = self._by_cells(node.arguments)
+            if kind == "date" or (kind == "number" and not _read(pl.Series(texts), kind).has_nulls()):
+                return kind
+        # A column of numbers has lost the zero of the code '01'.
         has_numbers = any(leaf.name == "header" and self.row.is_stored_as_number(leaf.value) for leaf in leaves)
-        is_ordered = node.name in ("lt", "lte", "gt", "gte")
         return "number" if (has_numbers or is_ordered) and all(map(_A_NUMBER.fullmatch, texts)) else "text"
 
-    def _call(self, node: Node, rows: pl.Series, role: Role) -> pl.Series:
+    def _is_open(self, comparison: Node) -> bool:
+        """Whether no part says that it is of texts."""
+        return self._first_type(comparison.arguments) is None
+
+    def _call(self, node: Node, rows: pl.Series) -> pl.Series:
         function = FUNCTIONS[node.name]
         takes = [*function.takes, *function.takes[-1:] * len(node.arguments)]
         arguments = [
-            each.value if kind == "word" else self._as(each, kind, rows, own)
-            for each, kind, own in zip(node.arguments, takes, _roles(node, role), strict=False)
+            each.value if kind == "word" else self._as(each, kind, rows)
+            for each, kind in zip(node.arguments, takes, strict=False)
         ]
         found = pl.select(function.work(*arguments)).to_series().cast(DTYPES[function.gives])
         if function.gives == "number":
             found = found.set(~found.is_finite().fill_null(True), None)
+        if node.name in ("add", "sub"):
+            self.row.loses_an_amount(rows & found.is_null() & (arguments[0].fill_null(arguments[1]) != 0))
         if function.failure:
             given = pl.all_horizontal(pl.lit(each).is_not_null() for each in arguments if isinstance(each, pl.Series))
             self.row.fault(function.failure, rows & found.is_null() & pl.select(given).to_series())
@@ -239,31 +256,3 @@ def _leaves(node: Node) -> Iterator[Node]:
 def _of_texts(nodes: Sequence[Node]) -> Type | None:
     texts = [leaf.value for node in nodes for leaf in _leaves(node) if leaf.name == "text"]
     return "date" if texts and all(map(_A_DATE.fullmatch, texts)) else None
-
-
-def _roles(node: Node, role: Role) -> list[Role]:
-    """Those of its arguments."""
-    if node.name in ("add", "sub", "neg"):
-        return [role] * 2
-    if node.name in ("abs", "round", "trunc", "floor", "ceil"):
-        return [role, Role()]
-    if node.name not in ("mul", "div"):
-        return [Role()] * len(node.arguments)
-    left, right = node.arguments
-    divides = node.name == "div"
-    if right.name == "number" and right.value:
-        return [replace(role, factor=role.factor * (1 / right.value if divides else right.value)), Role()]
-    if left.name == "number" and left.value and not divides:
-        return [Role(), replace(role, factor=role.factor * left.value)]
-    # In `a * b / 100` and in `a * 100 / b`, the constant may be meant for either.
-    inner = _constant_of(left)
-    return [
-        Role(factor=role.factor if left.name not in ("mul", "div") else 1),
-        Role(factor=1 / (role.factor * inner) if divides else role.factor * inner),
-    ]
-
-
-def _constant_of(node: Node) -> float:
-    """The constant that ends a product or is all of it, unless it divides: then it is its own header's."""
-    last = node.arguments[-1] if node.name == "mul" else node
-    return last.value if last.name == "number" and last.value and math.isfinite(last.value) else 1.0

@@ -45,7 +45,8 @@ def _to_digits(whole: Callable[[Any], Any]) -> Callable[..., pl.Series]:
     def work(numbers: Any, digits: Any = 0.0) -> Any:
         shift = 10.0 ** np.abs(digits)
         shifted = np.where(digits < 0, numbers / shift, numbers * shift)
-        cut = whole(np.round(shifted, 9))  # 2.675 is held as 2.67499…, and 0.29 × 100 as 28.99…
+        # 2.675 is held as 2.67499…, and 0.29 × 100 as 28.99…
+        cut = whole(pl.Series(shifted).round_sig_figs(15).to_numpy())
         return np.where(digits < 0, cut * shift, cut / shift) + 0.0
 
     return _numpy(work)
@@ -74,6 +75,8 @@ def _padded(at_start: bool) -> Callable[..., pl.Expr]:
 
 def _like(flags: str) -> Callable[..., pl.Series]:
     def work(text: pl.Series, pattern: str) -> pl.Series:
+        if "\\" in pattern:
+            raise ValueError("has a backslash in a pattern, which databases read differently; use CONTAINS")
         parts = ({"%": ".*", "_": "."}.get(letter) or pl.escape_regex(letter) for letter in pattern)
         return text.str.contains(f"(?{flags})^{''.join(parts)}$")
 
@@ -82,7 +85,7 @@ def _like(flags: str) -> Callable[..., pl.Series]:
 
 def _position(text: pl.Series, part: pl.Series) -> pl.Expr:
     """From 1, in letters; 0 if it is not there."""
-    before = pl.lit(text).str.split(pl.lit(part)).list.first().str.len_chars()
+    before = pl.lit(text).str.split(pl.lit(part)).list.first().str.len_chars().fill_null(0) * (pl.lit(part) != "")
     return pl.lit(text).str.contains(pl.lit(part), literal=True).cast(pl.UInt32) * (before + 1)
 
 
@@ -184,7 +187,9 @@ FUNCTIONS = {
     "splitpart": Function(("text", "text", "number"), "text", _split_part, failure=_NO_PLACE),
     "lpad": Function(("text", "number", "word"), "text", _padded(True), optional=1),
     "rpad": Function(("text", "number", "word"), "text", _padded(False), optional=1),
-    "replace": Function(("text", "word", "word"), "text", lambda text, old, new: text.str.replace_many([old], [new])),
+    "replace": Function(
+        ("text", "word", "word"), "text", lambda text, old, new: text.str.replace_many([old], [new]) if old else text
+    ),
     "dpipe": Function(("text", "text"), "text", operator.add),
     "concat": Function(("text",), "text", _joined, repeats=True),
     "concatws": Function(("word", "text"), "text", lambda by, *parts: _joined(*parts, separator=by), repeats=True),

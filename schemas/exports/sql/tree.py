@@ -3,16 +3,37 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
-from suffisa.schemas.exports.sql.functions import COMPARISONS, FUNCTIONS, Type
+from suffisa.schemas.exports.sql.functions import COMPARISONS, FUNCTIONS, MONTHS_IN, Type
 
 CHOICES = ("coalesce", "least", "greatest")
 """They give one of their arguments."""
 _AS_THEY_ARE = (*FUNCTIONS, *COMPARISONS, *CHOICES, "and", "or", "nullif")
+_OTHER_NAMES = """and or not in when then else between like case from interval is cast if iif ifnull isnull nvl power
+ceiling log10 substr instr strpos position char_length make_date strftime strptime decimal numeric varchar char"""
+"""What else may stand before a bracket."""
 _DEEPEST = 100
 _OF_THE_CLOCK = re.compile(r"current_?(date|time\w*)|now|today|getdate|sysdate|localtime\w*|\w*_timestamp|utc\w+")
 _QUOTES = "a header goes in \"double quotes\", and a text in 'single' ones"
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a header is to its expression."""
+
+    is_term: bool = False
+    """Whether it is of the result's own kind: the result is it, a multiple of it, or a sum with it."""
+    constants: tuple[float, ...] = ()
+    """Those by which it is multiplied, as 0.01 in `degree / 100`."""
+    next_to: tuple[float, ...] = ()
+    """Those of them that no other header parts from it."""
+    others: tuple[str, ...] = ()
+    """The headers by which it is multiplied or divided."""
+    beside: tuple[float, ...] = ()
+    """The constants to which it is added, or with which it is compared."""
+    is_compared: bool = False
 
 
 @dataclass(frozen=True)
@@ -22,6 +43,7 @@ class Node:
     arguments: tuple["Node", ...] = ()
     """Those of `case` are each condition with its result, and then what holds otherwise."""
     value: Any = None
+    role: Role = Role()
 
 
 NULL = Node("null")
@@ -39,6 +61,10 @@ def tree_of(text: str) -> Node:
         tokens = dialect.tokenize(text)
         for token in (token for token in tokens if token.token_type == TokenType.ALTER):
             token.token_type = TokenType.VAR  # It is the German for age.
+        for token, after in pairwise([*tokens, None]):
+            if token and token.token_type == TokenType.DECIMAL and not (after and after.text == "("):
+                token.token_type = TokenType.DOUBLE  # The parser would round it to three digits.
+        _refuse_per_cent_signs(tokens)
         parsed = [each for each in dialect.parser().parse_into(exp.Condition, tokens, text) if each]
         if len(parsed) != 1:
             raise ValueError("is not one expression")
@@ -49,10 +75,35 @@ def tree_of(text: str) -> Node:
         if re.search(r"(?i)\bselect\b", text):
             raise ValueError("has a subquery; an expression works on its own row, so use [[lookups]]") from error
         near = next((each.get("highlight") for each in getattr(error, "errors", ())), None)
-        raise ValueError(f"is no SQL expression{f', near {near!r}' if near else ''}; {_QUOTES}") from error
+        advice = f"check the arguments of its functions, and that {_QUOTES}"
+        raise ValueError(
+            _unlisted(text) or f"is no SQL expression{f', near {near!r}' if near else ''}; {advice}"
+        ) from error
+    except _Unknown as error:
+        raise ValueError(_unlisted(text) or str(error)) from error
     except RecursionError as error:
         raise ValueError("is nested too deeply") from error
     return tree
+
+
+class _Unknown(ValueError):
+    """sqlglot has its own name for such a part, which the user may never have written."""
+
+
+def _unlisted(text: str) -> str | None:
+    """The cause, if the text calls a function that we do not have."""
+    called = re.findall(r"(\w+)\s*\(", re.sub(r"\"[^\"]*\"|'[^']*'", "", text))
+    known = {*_AS_THEY_ARE, *_OTHER_NAMES.split()}
+    name = next((name for name in called if not {name.lower(), name.lower().replace("_", "")} & known), None)
+    return name and f"has {name}, which is none of the functions that work on one row; the manual lists these"
+
+
+def _refuse_per_cent_signs(tokens: list[Any]) -> None:
+    """`102% + 500` is a remainder in SQL."""
+    for number, sign, after in zip(tokens, tokens[1:], [*tokens[2:], None], strict=False):
+        is_attached = sign.text == "%" and number.text[-1:].isdigit() and sign.start == number.end + 1
+        if is_attached and number.token_type.name == "NUMBER" and (after is None or after.text in ("+", "-", ")", "*")):
+            raise ValueError(f"has {number.text}%, and % is the remainder in SQL; write {number.text} / 100")
 
 
 def _depth(node: Node) -> int:
@@ -130,10 +181,10 @@ def _call(parsed: Any) -> Node:
     from sqlglot import exp
 
     name = _name(parsed)
-    written = parsed.name if parsed.key == "anonymous" else parsed.sql("duckdb")[:60]
+    written = name.upper()
     if name not in _AS_THEY_ARE:
         hint = f"; {_QUOTES}" if name in ("alias", "column", "dot") else ""
-        raise ValueError(f"has {written}, which is none of the functions and operators that work on one row{hint}")
+        raise _Unknown(f"has a part that is none of the functions and operators that work on one row{hint}")
     given = (parsed.args.get(key) for key in parsed.arg_types if (parsed.key, key) != ("anonymous", "this"))
     flat = (each for part in given for each in (part if isinstance(part, list) else [part]))
     arguments = tuple(_node(each) for each in flat if isinstance(each, exp.Expr))
@@ -172,24 +223,27 @@ def _cast(value: Node, to: Any) -> Node:
     }
     kind = next((kind for kind, types in kinds.items() if to.this in types), None)
     if kind is None:
-        raise ValueError(f"casts to {to.sql()}, which is no number, text, date or flag")
+        raise _Unknown("casts to a type that is no number, text, date or flag")
     cast = Node("cast", (value,), kind)
     if to.this in exp.DataType.INTEGER_TYPES:
         return Node("whole", (cast,))
-    # The parser writes a bare DECIMAL as DECIMAL(18, 3), which is not what the user asked for.
-    digits = [float(each.name) for each in to.expressions if kind == "number"]
-    return Node("round", (cast, Node("number", value=digits[1]))) if digits[1:] and digits != [18, 3] else cast
+    sizes = [Node("number", value=float(each.name)) for each in to.expressions if each.name.isdigit()]
+    if sizes and kind == "text":
+        return Node("left", (cast, sizes[0]))
+    return Node("round", (cast, *sizes[1:2])) if to.this == exp.DataType.Type.DECIMAL and sizes else cast
 
 
 def _with_interval(day: Node, interval: Any, backwards: bool) -> Node:
-    """INTERVAL '1 year 2 months' is two steps."""
+    """INTERVAL '1 year 2 months 3 days' is two steps: 14 months, and then the days."""
     if interval.args.get("unit"):
         steps = [(_node(interval.this), interval.args["unit"].name)]
     elif re.fullmatch(r"(\s*-?\d+\s*[a-zA-Z]+)+\s*", interval.this.name):
         pairs = re.findall(r"(-?\d+)\s*([a-zA-Z]+)", interval.this.name)
-        steps = [(Node("number", value=float(count)), unit) for count, unit in pairs]
+        months = sum(float(count) * MONTHS_IN.get(unit.lower().removesuffix("s"), 0) for count, unit in pairs)
+        others = [(float(count), unit) for count, unit in pairs if unit.lower().removesuffix("s") not in MONTHS_IN]
+        steps = [(Node("number", value=count), unit) for count, unit in ((months, "month"), *others)]
     else:
-        raise ValueError(f"has {interval.sql()}; write it as INTERVAL '3' MONTH")
+        raise ValueError("has an interval with no unit; write it as INTERVAL '3' MONTH")
     for count, unit in steps:
         day = Node("dateadd", (day, Node("neg", (count,)) if backwards else count, Node("text", value=unit)))
     return day

@@ -234,3 +234,51 @@ def test_a_row_that_gets_no_result_is_a_fault(result, sql, kind, cause):
 def test_what_is_not_data_is_refused_as_a_setting(result, sql, cause):
     with pytest.raises(InputError, match=f"^closing.toml: columns.x.sql: .*{cause}"):
         result(sql, "a;b\n1;2\n")
+
+
+UNITS = "DK;Zins (%);Grad (%);Anteil;Res (TCHF);Index\n100000;1.25;70;0.5;7;102%\n"
+
+
+@pytest.mark.parametrize(
+    ("sql", "value"),
+    [
+        ('DK * "Zins (%)"', 1250),
+        ('DK / 100 * "Zins (%)"', 1250),
+        ('DK * "Zins (%)" / 100', 1250),
+        ('DK * "Zins (%)" / 100 * 2', 2500),
+        ('DK * ("Zins (%)" / 100) / 12', 1250 / 12),
+        ('DK * (1 - "Grad (%)")', 30000),
+        ('DK * (100 - "Grad (%)") / 100', 30000),
+        ('IF("Grad (%)" >= 0.7, DK, 0)', 100000),
+        ('1000 * Anteil * "Res (TCHF)"', 3500),
+        ('Anteil * "Res (TCHF)"', 3500),
+        ("DK * Index", 102000),
+        ("TRUNC(150000.11, 2)", 150000.11),
+        ("CAST(DK / 7 AS DECIMAL(18, 3))", 14285.714),
+        ("CAST(DK / 7 AS DECIMAL)", 100000 / 7),
+    ],
+)
+def test_a_unit_counts_once_wherever_its_constant_stands(result, sql, value):
+    assert result(sql, UNITS, "amount") == [pytest.approx(value, rel=1e-14)]
+
+
+@pytest.mark.parametrize(
+    ("sql", "cause"),
+    [
+        ('DK * "Zins (%)" / 1200', "leaves open whether Zins"),
+        ('IF("Grad (%)" >= 70, DK, 0)', "leaves open whether Grad"),
+        ('IF("Res (TCHF)" > 5, DK, 0)', "leaves open whether Res"),
+        ("IF(Index > 100, DK, 0)", "has a unit of its own"),
+        ("DK * 102% + 500", "is the remainder in SQL"),
+    ],
+)
+def test_a_constant_that_may_count_on_the_bare_figure_is_refused(result, sql, cause):
+    with pytest.raises(InputError, match=cause):
+        result(sql, UNITS, "amount")
+
+
+def test_a_date_that_is_written_as_a_number_is_never_compared_as_one(result):
+    text = "a;b\n31.01.2020;1\n29.02.2020;1\n"
+    assert result("a > '01.02.2020'", text, "flag") == [False, True]
+    with pytest.raises(InputError, match="is not a number"):
+        result("a > 2020-02-01", text, "flag")

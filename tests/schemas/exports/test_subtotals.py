@@ -46,3 +46,21 @@ def test_one_sign_alone_is_a_warning_and_a_rule_settles_it(holdings):
 def test_an_excluded_one_does_not_count_among_the_totals_read(holdings):
     settings = {"rows": [{"where": {"name": "Total"}, "exclude": "A sum"}], "control_totals": {"read": {"AMOUNT": 100}}}
     assert holdings("A = 60", "B = 40", "Total = 100").total(**settings) == 100
+
+
+def test_a_bond_of_a_firm_named_total_is_no_totals_row(tmp_path):
+    listing = Listing("holdings", tmp_path)
+    rows = ["A;60", "B;40", "Total Capital;100"]
+    lines = ["name;book_value;asset_class;coupon;maturity_date", *(f"{row};bonds;1%;2030-06-30" for row in rows)]
+    (tmp_path / "list/a.csv").write_text("\n".join(lines) + "\n", "utf-8")
+    assert listing.total() == 200 and "totals row" not in listing.findings
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "says"),
+    [("Zinsart", "variabel", "coupon floats"), ("Position", "short", "is short"), ("Status", "verkauft", "has gone")],
+)
+def test_an_unread_cell_that_changes_a_holding_is_a_warning(tmp_path, header, cell, says):
+    listing = Listing("holdings", tmp_path)
+    (tmp_path / "list/a.csv").write_text(f"asset_class;coupon;book_value;{header}\ncash;1%;7;\ncash;1%;5;{cell}\n")
+    assert listing.total() == 12 and says in listing.findings and "a.csv, row 3" in listing.findings
