@@ -41,8 +41,6 @@ class ListKind:
     """Whether a row that stands twice is refused by its id. If not, a file that stands twice is looked for."""
     telling_cells: tuple[str, ...] = ()
     """The entries of [cells] in lookalikes.toml that an unread column is searched for."""
-    no_total_has: tuple[str, ...] = ()
-    """A row with one of these is no subtotal, whatever it is called."""
     other_columns: Literal["carried", "named", "refused"] = "carried"
     """What becomes of a column that is not ours."""
     as_one: str = "added up as one"

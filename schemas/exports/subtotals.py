@@ -14,6 +14,7 @@ from suffisa.schemas.reading.reader import TOTAL_WORDS
 
 _WORD = rf"(grand|sub|zwischen|sous|gesamt|end)?\W?({TOTAL_WORDS})"
 _SAYS_TOTAL = rf"(?i)^\W*({_WORD}\b|gesamt|Σ)|\b{_WORD}\W*$|∑"
+_NAMES_AN_ISSUER = r"(?i)^total\s?(energies|capital|return|s\.?[ae])\b"
 _ADVICE = "exclude it under [[rows]], or keep it with a rule that has `set = {}`"
 _MOST_SUSPECTS, _MOST_CLASSES = 2000, 50
 
@@ -26,13 +27,12 @@ def check_subtotals(mapped: Mapped, export: Export, faults: FaultLog, findings: 
     for text in texts:
         labels = labels.fill_null(text.set(~text.str.contains(_SAYS_TOTAL).fill_null(False), None))
     kept = [key for key, rule in export.rules.items() if rule.where and not rule.exclude and not rule.given]
-    marks = [pl.col(mark).is_not_null() for mark in export.kind.no_total_has]
     is_open = ~raw.with_columns(pl.any_horizontal(False, *kept).alias(VALUE))[VALUE].to_numpy()
-    is_open &= ~rows.with_columns(pl.any_horizontal(False, *marks).alias(VALUE))[VALUE].to_numpy()
     amounts, says_so = rows[name].fill_null(0).to_numpy(), labels.is_not_null().to_numpy() & is_open
     adds_up = np.zeros(rows.height, bool)
     classes = [text for text in texts if text.n_unique() <= _MOST_CLASSES]
-    for row in np.flatnonzero(says_so & (amounts != 0))[:_MOST_SUSPECTS]:
+    is_an_issuer = labels.str.contains(_NAMES_AN_ISSUER).fill_null(False).to_numpy()
+    for row in np.flatnonzero(says_so & ~is_an_issuer & (amounts != 0))[:_MOST_SUSPECTS]:
         adds_up[row] = _is_a_sum(int(row), amounts[row], np.where(says_so, 0, amounts), classes)
     places = rows.select(FILE, ROW, labels.alias(VALUE))
     cause = f"the row looks like a totals row, and its {name} is the sum of others; {_ADVICE}"

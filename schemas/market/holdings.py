@@ -61,7 +61,6 @@ HOLDINGS = ListKind(
         *("nominal_currency", "exchange_rate", "call_date", "floating", "perpetual"),
     ),
     telling_cells=("floating", "short", "sold"),
-    no_total_has=("maturity_date", "years_to_maturity"),
     as_one="taken for the closing's, and bear no cost of hedging",
     currency_advice="map it to `currency`",
 )

@@ -61,8 +61,8 @@ def tree_of(text: str) -> Node:
         tokens = dialect.tokenize(text)
         for token in (token for token in tokens if token.token_type == TokenType.ALTER):
             token.token_type = TokenType.VAR  # It is the German for age.
-        for token, after in pairwise([*tokens, None]):
-            if token and token.token_type == TokenType.DECIMAL and not (after and after.text == "("):
+        for token, after in pairwise(tokens):
+            if token.token_type == TokenType.DECIMAL and after.text != "(":
                 token.token_type = TokenType.DOUBLE  # The parser would round it to three digits.
         _refuse_per_cent_signs(tokens)
         parsed = [each for each in dialect.parser().parse_into(exp.Condition, tokens, text) if each]

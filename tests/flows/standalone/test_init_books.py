@@ -289,3 +289,23 @@ def test_the_group_book_gets_its_chain_and_a_sketch_of_its_covers(tmp_path):
     covers = tomllib.loads("\n".join(line[2:] for line in sketch.splitlines()))["covers"]
     assert {"benefit": "Capital décès", "annual_premium": "Prime décès"} in [cover["columns"] for cover in covers]
     assert {"benefit": "Rente enfant 2", "math_reserve": "PM enfant 2"} in [cover["columns"] for cover in covers]
+
+
+def french(*further):
+    headers = "Police|Tarif|Début|Échéance|Capital assuré"
+    cells = ((1000 + p, "E", date(2000 + p % 9, 1, 1), date(2040, 1, 1), 10_000.5 + p) for p in POLICIES)
+    return rows(headers, cells).with_columns(*further)
+
+
+def test_a_beneficiarys_birth_is_not_taken_for_the_insureds(tmp_path):
+    people = rows("Police|Sexe|Date de naissance", ((1000 + p, "HF"[p % 2], date(1950 + p, 6, 15)) for p in POLICIES))
+    covers = french((pl.col("Capital assuré") / 3).alias("Réserve mathématique"))
+    closing, _ = drafted(written(tmp_path / "book", {"polices": covers, "beneficiaires": people}))
+    assert "math_reserve" in closing["columns"] and not {"sex", "birth_date"} & set(closing["columns"])
+
+
+def test_the_reserves_of_two_year_ends_are_not_added_up(tmp_path):
+    cells = ((1000 + p, date(year, 12, 31), year + p + 0.5) for year in (2024, 2025) for p in POLICIES)
+    files = {"polices": french(), "reserves": rows("Police|Date|Réserve mathématique", cells)}
+    (lookup,) = drafted(written(tmp_path / "book", files))[0]["lookups"]
+    assert "sum" not in lookup and lookup["rows"][0]["where"] == {"Date": {"not": "2025-12-31"}}

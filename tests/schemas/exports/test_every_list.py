@@ -272,3 +272,11 @@ def test_an_unread_column_that_would_change_a_figure_is_a_warning(listing, heade
 def test_an_expression_that_is_no_data_is_refused_before_any_file_is_read(listing):
     message = listing.refusal(columns={"AMOUNT": {"sql": "(SELECT 1 FROM read_csv('closing.toml'))"}})
     assert f"columns.{listing.kind.amount}.sql: has a subquery" in message
+
+
+def test_a_study_can_be_split_by_a_header_that_is_also_mapped(tmp_path):
+    listing = Listing("history", tmp_path).write("Plan", "5", "7")
+    path = listing._settings("layout.toml", {"columns": {"amount": "Plan"}})
+    period, written = Period(None, date(2024, 12, 31)), layout_of(path, HISTORY_COLUMNS)
+    found = count(Study(tmp_path / "list", ("death",), ("Plan",), period, written=written, layout_file=path), [])
+    assert set(found.cells["Plan"]) == {"5", "7"}

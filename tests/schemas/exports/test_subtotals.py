@@ -48,12 +48,17 @@ def test_an_excluded_one_does_not_count_among_the_totals_read(holdings):
     assert holdings("A = 60", "B = 40", "Total = 100").total(**settings) == 100
 
 
-def test_a_bond_of_a_firm_named_total_is_no_totals_row(tmp_path):
+def test_a_firm_named_total_is_only_a_warning(holdings):
+    listing = holdings("A = 60", "B = 40", "Total Capital International = 100")
+    assert listing.total() == 200 and "may be a totals row" in listing.findings
+
+
+def test_a_maturity_does_not_hide_a_totals_row(tmp_path):
     listing = Listing("holdings", tmp_path)
-    rows = ["A;60", "B;40", "Total Capital;100"]
-    lines = ["name;book_value;asset_class;coupon;maturity_date", *(f"{row};bonds;1%;2030-06-30" for row in rows)]
+    rows = [f"{row};bonds;1%;2030-06-30;AA" for row in ("A;60;60", "B;40;40", "Totale obbligazioni;100;100")]
+    lines = ["name;book_value;nominal;asset_class;coupon;maturity_date;rating", *rows]
     (tmp_path / "list/a.csv").write_text("\n".join(lines) + "\n", "utf-8")
-    assert listing.total() == 200 and "totals row" not in listing.findings
+    assert "looks like a totals row" in listing.refusal()
 
 
 @pytest.mark.parametrize(
