@@ -278,5 +278,5 @@ def test_a_study_can_be_split_by_a_header_that_is_also_mapped(tmp_path):
     listing = Listing("history", tmp_path).write("Plan", "5", "7")
     path = listing._settings("layout.toml", {"columns": {"amount": "Plan"}})
     period, written = Period(None, date(2024, 12, 31)), layout_of(path, HISTORY_COLUMNS)
-    found = count(Study(tmp_path / "list", ("death",), ("Plan",), period, written=written, layout_file=path), [])
+    found = count(Study(tmp_path / "list", ("death",), ("Plan",), period, written=written, layout_file=path), ["Plan"])
     assert set(found.cells["Plan"]) == {"5", "7"}
