@@ -92,7 +92,9 @@ def load_inputs(
     for objection in (*_missing_sections(closing), *check(closing)):
         tariff_table.log_objection(objection, file.name, log)
     with log.collecting():
-        parameters = _parameters(closing.parameters, locator, file.name, frozen)
+        parameters = _parameters(closing, locator, file.name, frozen)
+        for objection in _against_the_ordinance(closing, parameters):
+            log.add(file.name, objection)
         holdings, curves = _assets(closing, parameters, lists)
     tables = load_tables(closing, locator, log)
     for name in closing.given:
@@ -230,15 +232,26 @@ def _assets(
     return holdings, curves
 
 
-def _parameters(reference: str, locator: Locator, closing_file: str, frozen: ParameterSet | None) -> ParameterSet:
+def _against_the_ordinance(closing: Closing, parameters: ParameterSet) -> Iterator[str]:
+    for pool in (pool for pool in closing.tied_assets if pool not in closing.pool_names):
+        yield f"tied_assets.{pool}: is no pool of [returns] or [pools]{did_you_mean(pool, closing.pool_names)}"
+    for name, plan in closing.strengthening_plans.items():
+        if plan.years > (most := parameters["avo.plan_years"]):
+            yield f"strengthening_plans.{name}.years: a plan may last {most:g} years at most (AVO, art. 62)"
+        if plan.first_year > closing.valuation_date.year:
+            yield f"strengthening_plans.{name}.first_year: lies after the closing; give the first instalment's"
+
+
+def _parameters(closing: Closing, locator: Locator, closing_file: str, frozen: ParameterSet | None) -> ParameterSet:
+    reference, day = closing.parameters, closing.valuation_date
     if reference in SHIPPED_SETS:
-        return frozen or shipped_set(reference)
+        return frozen or shipped_set(reference).as_of(day)
     if "." not in reference and not locator.exists(reference):
         hint = did_you_mean(reference, SHIPPED_SETS)
         raise refusal(closing_file, f"parameters: {reference!r} is neither a shipped set nor a file{hint}")
     file = locator.one(reference)
     try:
-        return own_set(read_toml(file), file.name, frozen)
+        return own_set(read_toml(file), file.name, day, frozen)
     except ParameterError as error:
         log = FaultLog()
         for key, cause in error.problems.items():

@@ -1,21 +1,18 @@
-"""Where a closing departs from the directive. It still runs, and each departure stands next to the verdict."""
+"""Where a closing departs from the directive or the law. It still runs, and each stands next to the verdict."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from suffisa.engine.adequacy.cells import Cell, Content
+from suffisa.engine.adequacy.book import Book
+from suffisa.engine.adequacy.law import years_below_minimum_interest
 from suffisa.engine.adequacy.minimum_test import HALF_A_CENT
-from suffisa.engine.contracts.catalogue import Catalogue
-from suffisa.engine.contracts.product import Terms
 from suffisa.engine.numerics.yearly import by_year
 from suffisa.parameters.loader import shipped_set
 from suffisa.schemas.faults import FILE, ROW
-from suffisa.schemas.inputs import Inputs
 from suffisa.schemas.market.asset_classes import RATED
 from suffisa.schemas.results import BEST_ESTIMATE
 from suffisa.schemas.settings.closing import USUAL_FLOOR_TOLERANCE, Insignificant
@@ -28,40 +25,9 @@ LEAST_CUT, CUT_YEARS = 0.0005, 30
 COSTS_TOLERANCE = 0.01
 """How much of the booked costs the first projected year may lack. The directive gives no figure."""
 _MARGINS = ("T1.", "T4.", "T5a.", "T5b.", "T6.", "P10.2.11")
-
-
-@dataclass(frozen=True)
-class Book:
-    """What a run's departures are found in."""
-
-    catalogue: Catalogue
-    cells: Mapping[Cell, Content]
-    currencies: Collection[tuple[Terms, str]]
-    """The tariffs in use with the currencies of their covers, where the portfolio names any."""
-    sub_portfolios: pl.DataFrame
-    """After both tests."""
-    first_year_costs: float
-    """The best estimate's, with any fixed costs."""
-    backed: Mapping[str, float]
-    """By pool, the provisions that its holdings back."""
-
-    @property
-    def inputs(self) -> Inputs:
-        return self.catalogue.inputs
-
-    @property
-    def used(self) -> list[Terms]:
-        return [self.catalogue.terms[number] for number in sorted({cell.terms for cell in self.cells})]
-
-    @property
-    def savings(self) -> list[Terms]:
-        return [terms for terms in self.used if terms.product.name == "old_age_savings"]
-
-    @property
-    def pools(self) -> set[str]:
-        """Those whose returns the return scenario cuts."""
-        of_covers = {terms.tariff.pool for terms in self.used if terms.product.follows_returns}
-        return of_covers | {given.pool for given in self.inputs.closing.given.values()}
+_FIXED = ("directive.", "avo.", "avo_finma.")
+OF_THE_AVO = "AVO, art. "
+"""How the section of a departure from the ordinance starts. Any other is the directive's."""
 
 
 def _annuity_trend(book: Book) -> Iterator[str]:
@@ -181,10 +147,11 @@ def _parameters_date(book: Book) -> Iterator[str]:
 
 
 def _lax_parameters(book: Book) -> Iterator[str]:
-    parameters, shipped = book.inputs.parameters, shipped_set()
-    for key in shipped.entries:
+    parameters, shipped = book.inputs.parameters, shipped_set().as_of(book.inputs.closing.valuation_date)
+    for key in (key for key in shipped.entries if key in parameters):
+        is_below_the_law = key.startswith("bvg.minimum_interest.") and parameters[key] < shipped[key]
         has_no_margin = key.startswith(_MARGINS) and parameters[key] == 0 < shipped[key]
-        if has_no_margin or (key.startswith("directive.") and parameters[key] != shipped[key]):
+        if has_no_margin or is_below_the_law or (key.startswith(_FIXED) and parameters[key] != shipped[key]):
             yield key
 
 
@@ -206,6 +173,35 @@ def _inflation_reserve(book: Book) -> Iterator[str]:
         if terms.tariff.business == "group" and terms.product.name in TIED_TO_PRICES:
             stated[terms.name] = stated.get(terms.name, False) or content.states_indexation
     return (name for name, is_stated in stated.items() if not is_stated)
+
+
+def _law_out_of_date(book: Book) -> Iterator[str]:
+    return (f"known_until.{law} = {year}" for law, year in book.laws_out_of_date.items())
+
+
+def _minimum_interest(book: Book) -> Iterator[str]:
+    """Each basis with the first such year."""
+    for terms in book.savings:
+        yield from (f"{terms.tariff.basis}: {y}" for y in years_below_minimum_interest(terms.basis, book.inputs)[:1])
+
+
+def _settlement_values(book: Book) -> Iterator[str]:
+    if (cover := book.settlement_cover)["shortfall"]:
+        yield _lacking(cover["provisions"], cover["values"])
+
+
+def _lacking(found: float, needed: float) -> str:
+    return f"{needed:,.2f} − {found:,.2f} = {needed - found:,.2f}".replace(",", "’")
+
+
+def _target_amount(book: Book) -> Iterator[str]:
+    short = book.tied_assets.filter(pl.col("assets") < pl.col("target") - HALF_A_CENT)
+    return (f"{pool}: {_lacking(*amounts)}" for pool, *amounts in short.select("pool", "assets", "target").rows())
+
+
+def _strengthening_plan(book: Book) -> Iterable[str]:
+    has_ended = pl.col("last_year") < book.inputs.closing.valuation_date.year
+    return book.plans.filter(pl.col("to_book") > 0, has_ended | ~pl.col("has_margin"))["sub_portfolio"]
 
 
 class Kind(NamedTuple):
@@ -239,13 +235,28 @@ KINDS = {
     "own_margin": Kind("8.2", "The own test adds no margin to the best estimate", _own_margin),
     "parameters_date": Kind("10.1", "The parameters are dated another year than the closing", _parameters_date),
     "lax_parameters": Kind(
-        "10.1", "The parameters set a margin to 0, or change a figure that the directive fixes", _lax_parameters
+        "10.1", "The parameters set a margin to 0, or change a figure that the rules fix", _lax_parameters
     ),
     "prudent_returns": Kind("10.2", "The prudent returns lack the directive's cuts and caps", _prudent_returns),
     "inflation_reserve": Kind(
         "10.5",
         "The inflation reserve was not tested, since no row says under inflation_indexed whether it is indexed",
         _inflation_reserve,
+    ),
+    "minimum_interest": Kind(
+        "6.6.2", "Mandatory savings are credited less than the BVG minimum interest", _minimum_interest
+    ),
+    "law_out_of_date": Kind(
+        "6.6.3", "The law is not known for the year in which the projection starts", _law_out_of_date
+    ),
+    "target_amount": Kind(f"{OF_THE_AVO}56", "The tied assets are below their target amount", _target_amount),
+    "strengthening_plan": Kind(
+        f"{OF_THE_AVO}62", "A plan of strengthening has ended, or lacks the margin that it needs", _strengthening_plan
+    ),
+    "settlement_values": Kind(
+        f"{OF_THE_AVO}63",
+        "The provisions less activated acquisition costs do not cover the settlement values",
+        _settlement_values,
     ),
 }
 

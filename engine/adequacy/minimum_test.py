@@ -17,6 +17,8 @@ from suffisa.schemas.settings.own_test import Corridor
 
 TOTALS = ("balance", "required", "strengthening", "shortfall", "floor_top_up", "to_book")
 HALF_A_CENT = 0.005
+BOOKED = pl.col("balance") + pl.col("held") + pl.col(FLOOR_HELD)
+"""What a sub-portfolio has in the balance sheet, less its activated acquisition costs."""
 
 
 def cover_amounts(batch: Batch, projection: Projection, valuation: Valuation) -> dict[str, Floats]:
@@ -37,6 +39,7 @@ def cover_amounts(batch: Batch, projection: Projection, valuation: Valuation) ->
         "math_reserve": booked,
         "balance": count
         * (batch["math_reserve"] + batch["premium_carry_forward"] - batch["activated_acquisition_costs"]),
+        "activated": count * batch["activated_acquisition_costs"],
         "tariff_reserve": floor,
         "floor_top_up": top_up,
         "indexed_reserve": booked * (batch["inflation_indexed"] & batch["in_payment"]),

@@ -2,21 +2,14 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
+from suffisa.engine.adequacy.law import first_year, years_below_minimum_interest
 from suffisa.engine.adequacy.sub_portfolios import GIVEN
-from suffisa.engine.assumptions import bvg
 from suffisa.engine.assumptions.scenarios import own_scenarios
 from suffisa.engine.contracts.product import Terms
-from suffisa.engine.numerics.clock import month_number
 from suffisa.schemas.exchange_rates import exchange_rate_doubts
 from suffisa.schemas.inputs import Inputs
-from suffisa.schemas.rate_tables.rate_table import OLDEST_LIVES
 from suffisa.schemas.results import TESTED
 from suffisa.schemas.settings.closing import Closing
-from suffisa.schemas.settings.tariffs import Basis
-
-_NOISE = 1e-12
 
 
 def assumption_findings(inputs: Inputs, used: list[Terms]) -> Iterator[str]:
@@ -57,7 +50,7 @@ def _exchange_rate_findings(closing: Closing, only_grave: bool = False) -> Itera
 
 
 def _savings_findings(inputs: Inputs, used: list[Terms]) -> Iterator[str]:
-    year = (month_number(inputs.closing.valuation_date) + 1) // 12
+    year = first_year(inputs)
     for terms in used:
         if terms.product.name != "old_age_savings":
             continue
@@ -68,11 +61,3 @@ def _savings_findings(inputs: Inputs, used: list[Terms]) -> Iterator[str]:
             yield f"bases.{terms.tariff.basis}: credits less than the BVG minimum interest {when}"
         if not terms.is_collective:
             yield f"bases.{terms.tariff.basis}: names no table `married`, so the pensions are valued with no reversion"
-
-
-def years_below_minimum_interest(basis: Basis, inputs: Inputs) -> list[int]:
-    """The calendar years in which such a projection year starts. The last legal rate goes on (BVV 2, art. 12)."""
-    years = (month_number(inputs.closing.valuation_date) + 1) // 12 + np.arange(OLDEST_LIVES)
-    credited = bvg.mandatory_interest(basis, inputs.parameters, len(years))
-    least = bvg.in_force(inputs.parameters, "bvg.minimum_interest", years)
-    return list(years[credited < least - _NOISE].tolist())

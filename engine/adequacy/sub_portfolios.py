@@ -133,6 +133,7 @@ def _check_names(closing: Closing, known: list[str], file: str, log: FaultLog) -
         "held": closing.held,
         "floor_held": closing.floor_held,
         "fluctuation_provisions": closing.fluctuation_provisions,
+        "strengthening_plans": closing.strengthening_plans,
         "merged": closing.merged,
         "report.titles": closing.report.titles,
         "report.sub_portfolio_comments": closing.report.sub_portfolio_comments,

@@ -22,6 +22,8 @@ KEYS = {
     "sensitivities": ["sub_portfolio", "assumption", "change"],
     "returns": ["pool", "vector", "year"],
     "holdings": ["pool", "asset_class"],
+    "tied_assets": ["pool"],
+    "strengthening_plans": ["sub_portfolio"],
     "forecast": ["sub_portfolio", "year"],
     "movement": ["sub_portfolio", "step"],
     "releases": ["sub_portfolio"],

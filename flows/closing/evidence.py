@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
+from suffisa.engine.adequacy.book import Book
 from suffisa.engine.adequacy.checklist.evidence import Evidence, Review
-from suffisa.engine.adequacy.departures import Book
 from suffisa.flows.closing.analyse import Analysis
 from suffisa.flows.closing.compare import Comparison
 from suffisa.flows.portfolio.whole_checks import Accepted

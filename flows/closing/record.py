@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from suffisa.engine.adequacy.book import Book
 from suffisa.engine.adequacy.checklist import checklist, in_english
-from suffisa.engine.adequacy.departures import Book, departures
+from suffisa.engine.adequacy.departures import departures
 from suffisa.engine.adequacy.minimum_test import verdict
 from suffisa.engine.adequacy.own_test import both_verdicts
+from suffisa.engine.adequacy.strengthening_plans import instalments
+from suffisa.engine.adequacy.tied_assets import target_amounts
 from suffisa.engine.assets.backing import backed_provisions, holdings_by_class
 from suffisa.engine.projection.lanes import CASH_FLOWS
 from suffisa.engine.projection.valuation import Valuation
@@ -60,7 +63,8 @@ def record(
     findings.extend(covers.findings)
     findings.extend(assumed.findings)
     holdings = valuation.catalogue.inputs.holdings
-    backed = backed_provisions(tested.sub_portfolios, [own.pool for own in covers.assignment.sub_portfolios])
+    by_minimum_test = verdict(analysis.sub_portfolios, math.fsum(totals.sums["indexed_reserve"]), valuation)
+    book = _book(valuation, covers, totals, analysis, by_minimum_test["inflation_reserve"])
     frames = {
         "sub_portfolios": _with_covers(analysis.sub_portfolios, covers).rename(
             stored_names(valuation.closing.scenarios)
@@ -68,7 +72,9 @@ def record(
         "cash_flows": _cash_flows(totals, tested.sub_portfolios, valuation),
         "findings": pl.concat([findings.every_row(), totals.findings.every_row()]).drop("value"),
         "returns": returns.frame,
-        "holdings": holdings_by_class(holdings, backed) if holdings else None,
+        "holdings": holdings_by_class(holdings, book.backed) if holdings else None,
+        "tied_assets": book.tied_assets,
+        "strengthening_plans": book.plans if book.plans.height else None,
         "loadings": assumed.loadings,
         "simulation": tested.simulation,
         "blocks": analysis.blocks,
@@ -84,20 +90,35 @@ def record(
         if frame is not None:
             write_table(folder / f"{name}.parquet", frame)
     control = _control(covers, tested.sub_portfolios, valuation.closing)
-    first_year_costs = math.fsum(totals.cash_flows[:, 0, 0, CASH_FLOWS.index("costs")])
-    book = Book(valuation.catalogue, covers.cells, covers.currencies, analysis.sub_portfolios, first_year_costs, backed)
-    summary = _summary(valuation, book, totals, analysis)
+    summary = _summary(by_minimum_test, book, analysis)
     duties = checklist(evidence(folder, summary, book, covers, analysis, comparison))
     write_json(folder / "summary.json", summary | {"checklist": in_english(duties)})
     write_json(folder / "assumptions.json", _assumptions(valuation, covers) | control | {"checklist": duties})
     return control
 
 
-def _summary(valuation: Valuation, book: Book, totals: Totals, analysis: Analysis) -> dict[str, Any]:
-    by_minimum_test = verdict(analysis.sub_portfolios, math.fsum(totals.sums["indexed_reserve"]), valuation)
+def _book(
+    valuation: Valuation, covers: Accepted, totals: Totals, analysis: Analysis, inflation_reserve: dict[str, float]
+) -> Book:
+    tested, parts, inputs = analysis.sub_portfolios, covers.assignment.sub_portfolios, valuation.catalogue.inputs
+    inflation_fund = inflation_reserve["held"] + inflation_reserve["shortfall"]
+    return Book(
+        valuation.catalogue,
+        covers.cells,
+        covers.currencies,
+        tested,
+        first_year_costs=math.fsum(totals.cash_flows[:, 0, 0, CASH_FLOWS.index("costs")]),
+        backed=backed_provisions(tested, [own.pool for own in parts]),
+        tied_assets=target_amounts(tested, parts, totals.sums["activated"], inflation_fund, inputs),
+        plans=instalments(tested, covers.assignment, valuation.closing),
+    )
+
+
+def _summary(by_minimum_test: dict[str, Any], book: Book, analysis: Analysis) -> dict[str, Any]:
     return {
         **both_verdicts(by_minimum_test, analysis.sub_portfolios),
         "surrender_value": round(math.fsum(analysis.sub_portfolios[SURRENDER_VALUE]), 2),
+        "settlement_values": book.settlement_cover,
         "hidden_deficits": analysis.hidden_deficits,
         "departures": departures(book),
     }

@@ -66,7 +66,7 @@ class Announcer(Progress):
             for name, passed, amount in (*table.rows(), ("(inflation fund)", not lacking, lacking))
         ]
         outcome, departures = "passes" if summary["passed"] else "does not pass", len(summary["departures"])
-        description = f"The closing {outcome}, with {departures} departure(s) from the directive. Folder: {run.name}"
+        description = f"The closing {outcome}, with {departures} departure(s) from the rules. Folder: {run.name}"
         own = f"{SHARED_KEY}-{self._key}"
         with self._if_heard("verdicts"):
             for key in [f"{own}-what-if"] if self._is_what_if else [own, SHARED_KEY]:

@@ -11,6 +11,7 @@ from rich import progress
 from rich.console import Console
 
 from suffisa.engine.adequacy.checklist import tally
+from suffisa.engine.adequacy.departures import OF_THE_AVO
 from suffisa.flows.output import figures
 from suffisa.flows.output.figures import percent
 from suffisa.flows.output.printing import print_table
@@ -109,6 +110,10 @@ def show_run(folder: Path) -> bool:
     for_floor = sub_portfolios.filter(pl.col(ADD_TO_FLOOR_HELD) > 0).select("sub_portfolio", ADD_TO_FLOOR_HELD)
     for name, amount in for_floor.head(MOST_LINES).rows():
         print(printable(f"Of that, {money(amount, 2)} for {name} meets the floor, and goes under [floor_held]."))
+    if (folder / "strengthening_plans.parquet").exists():
+        plans = scan_table(folder, "strengthening_plans").select("sub_portfolio", "instalment", "remaining")
+        for name, now, later in plans.head(MOST_LINES).collect().rows():
+            print(printable(f"By its plan, {name} books {money(now, 2)} this year, and {money(later, 2)} remain."))
     if (inflation := summary["inflation_reserve"])["required"]:
         outcome = (
             f"lacks {currency} {money(inflation['shortfall'], 2)} more" if inflation["shortfall"] else "is sufficient"
@@ -124,7 +129,8 @@ def show_run(folder: Path) -> bool:
     for departure in summary["departures"]:
         reason = f" Reason: {departure['reason']}" if departure["reason"] else ""
         what = f"{departure['text']} ({departure['concerns']})"
-        print(printable(f"Departure from the directive ({departure['section']}): {what}.{reason}"))
+        rules = "law" if departure["section"].startswith(OF_THE_AVO) else "directive"
+        print(printable(f"Departure from the {rules} ({departure['section']}): {what}.{reason}"))
     duties = tally(summary["checklist"])
     print(
         f"Checklist of {duties['all']} duties: {duties['departed']} departed from, {duties['not_tested']} not tested."

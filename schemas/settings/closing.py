@@ -23,6 +23,7 @@ from suffisa.schemas.fields import (
 from suffisa.schemas.settings.assets import Market, Pool
 from suffisa.schemas.settings.lists import MOST_RULES, ControlTotals, Currency, ExchangeRates, Lists, Mapping
 from suffisa.schemas.settings.mapping import CoverEntry
+from suffisa.schemas.settings.ordinance import StrengtheningPlan, TiedAssets
 from suffisa.schemas.settings.own_test import MOST_SCENARIOS, Fluctuation, OwnScenario, OwnTest
 from suffisa.schemas.settings.report import Comment, Report
 from suffisa.schemas.settings.surplus import Surplus
@@ -94,7 +95,7 @@ class Given(Section):
 
 
 class Reasons(Section):
-    """Why the closing departs from the directive, where it does."""
+    """Why the closing departs from the directive or the law, where it does."""
 
     annuity_trend: Text | None = None
     costs: Text | None = None
@@ -114,6 +115,11 @@ class Reasons(Section):
     lax_parameters: Text | None = None
     prudent_returns: Text | None = None
     inflation_reserve: Text | None = None
+    law_out_of_date: Text | None = None
+    minimum_interest: Text | None = None
+    settlement_values: Text | None = None
+    target_amount: Text | None = None
+    strengthening_plan: Text | None = None
 
 
 class Insignificant(Section):
@@ -148,6 +154,8 @@ class Closing(Mapping):
     held: dict[str, Money] = {}
     floor_held: dict[str, Money] = {}
     fluctuation_provisions: dict[str, Fluctuation] = {}
+    strengthening_plans: dict[str, StrengtheningPlan] = {}
+    tied_assets: dict[str, TiedAssets] = {}
     scenarios: Annotated[dict[str, OwnScenario], Field(max_length=MOST_SCENARIOS)] = {}
     own_test: OwnTest = OwnTest()
     report: Report = Report()

@@ -62,4 +62,5 @@ def test_the_bvg_figures_are_the_official_ones():
         if name in shipped_file("bvg")["bvg"]:
             assert {parameters[f"bvg.{name}.{year}"] for year in years.split("-")} == {value}
     interest = dict(pl.read_csv(shared("rules/bvg_minimum_interest.csv")).iter_rows())
+    interest[2027] = 2.0  # BVV 2, art. 12, as amended on 4 November 2026.
     assert all(rate == interest[int(year)] / 100 for year, rate in parameters.table("bvg.minimum_interest").items())

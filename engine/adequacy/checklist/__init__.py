@@ -1,11 +1,11 @@
-"""Each duty of the directive and of the ordinance, with what a run shows of it."""
+"""Each duty of the directive and of the two ordinances, with what a run shows of it."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from suffisa.engine.adequacy.checklist.duties import DUTIES
-from suffisa.engine.adequacy.checklist.duty import DEPARTED, MET, NOT_TESTED, STATUSES, Duty, Entry
+from suffisa.engine.adequacy.checklist.duty import DEPARTED, MET, NOT_TESTED, STATUSES, Duty, Entry, not_tested
 from suffisa.engine.adequacy.checklist.evidence import Evidence
 from suffisa.engine.adequacy.checklist.wording import Wording
 from suffisa.engine.adequacy.departures import KINDS
@@ -22,15 +22,19 @@ def checklist(run: Evidence) -> list[Entry]:
 
 
 def _entry(rule: str, duty: Duty, run: Evidence) -> Entry:
-    """A departure outweighs all else. A statement settles only what the run leaves open."""
+    """A departure outweighs all else. A statement settles only what the run leaves open, and no unknown law."""
     finding, statement = duty.check(run), run.closing.statements.get(rule)
+    unknown = duty.laws & run.laws_out_of_date
+    if unknown and finding.status in (MET, NOT_TESTED):
+        finding = not_tested("law_not_known", names={f"known_until.{law}" for law in unknown})
     departures = [departure for departure in run.departures if departure["departure"] in duty.departures]
     status = DEPARTED if departures else finding.status
-    is_for_the_actuary = status == NOT_TESTED and duty.takes_statement
+    is_for_the_actuary = status == NOT_TESTED and duty.takes_statement and not unknown
     return Entry(
         rule=rule,
         directive=duty.directive,
         ordinance=duty.ordinance,
+        avo=duty.avo,
         status=MET if is_for_the_actuary and statement else status,
         departures=[{key: departure[key] for key in ("departure", "concerns", "reason")} for departure in departures],
         finding=None if departures and finding.status != DEPARTED else finding.key,

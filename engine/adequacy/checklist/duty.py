@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 from suffisa.engine.adequacy.checklist.evidence import Evidence
+from suffisa.parameters.loader import AVO, AVO_FINMA, BVG, DIRECTIVE
 
 STATUSES = DEPARTED, NOT_TESTED, MET, NOT_APPLICABLE = "departed", "not_tested", "met", "not_applicable"
 MOST_NAMED = 8
@@ -27,15 +28,25 @@ class Duty:
     """Its sections, if the directive has it."""
     ordinance: str
     """Its articles, if AVO-FINMA has it."""
+    avo: str
+    """Its articles, if the AVO has it."""
     departures: tuple[str, ...]
     """The kinds of departure that break it, whatever `check` finds."""
     takes_statement: bool
+    needs_bvg: bool = False
+
+    @property
+    def laws(self) -> set[str]:
+        """Those on which it rests."""
+        cited = {DIRECTIVE: self.directive, AVO_FINMA: self.ordinance, AVO: self.avo, BVG: self.needs_bvg}
+        return {law for law, is_cited in cited.items() if is_cited}
 
 
 class Entry(TypedDict):
     rule: str
     directive: str
     ordinance: str
+    avo: NotRequired[str]
     status: str
     departures: list[dict[str, str | None]]
     finding: str | None
@@ -44,14 +55,22 @@ class Entry(TypedDict):
     awaits_statement: bool
 
 
-def computed(directive: str = "", ordinance: str = "", departures: Iterable[str] = ()) -> Callable[[Check], Duty]:
+def computed(
+    directive: str = "", ordinance: str = "", departures: Iterable[str] = (), avo: str = "", needs_bvg: bool = False
+) -> Callable[[Check], Duty]:
     """A duty that the run alone decides. The function's name is the rule's."""
-    return lambda check: Duty(check, directive, ordinance, tuple(departures), takes_statement=False)
+    return lambda check: Duty(
+        check, directive, ordinance, avo, tuple(departures), takes_statement=False, needs_bvg=needs_bvg
+    )
 
 
-def judged(directive: str = "", ordinance: str = "", departures: Iterable[str] = ()) -> Callable[[Check], Duty]:
+def judged(
+    directive: str = "", ordinance: str = "", departures: Iterable[str] = (), avo: str = "", needs_bvg: bool = False
+) -> Callable[[Check], Duty]:
     """A duty that the actuary's statement settles wherever the run leaves it not tested."""
-    return lambda check: Duty(check, directive, ordinance, tuple(departures), takes_statement=True)
+    return lambda check: Duty(
+        check, directive, ordinance, avo, tuple(departures), takes_statement=True, needs_bvg=needs_bvg
+    )
 
 
 def met(key: str, /, **values: object) -> Finding:

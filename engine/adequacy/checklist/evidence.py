@@ -6,7 +6,8 @@ from functools import cached_property
 
 import polars as pl
 
-from suffisa.engine.adequacy.departures import KINDS, Book
+from suffisa.engine.adequacy.book import Book
+from suffisa.engine.adequacy.departures import KINDS
 from suffisa.engine.contracts.product import Terms
 from suffisa.schemas.settings.closing import Closing
 
@@ -45,6 +46,10 @@ class Evidence:
     @cached_property
     def used(self) -> list[Terms]:
         return self.book.used
+
+    @cached_property
+    def laws_out_of_date(self) -> set[str]:
+        return set(self.book.laws_out_of_date)
 
     @cached_property
     def can_lapse(self) -> list[Terms]:

@@ -30,7 +30,7 @@ class Wording:
         return self("subject", entry["rule"])
 
     def source(self, entry: Entry) -> str:
-        cited = {"directive": entry["directive"], "ordinance": entry["ordinance"]}
+        cited = {"directive": entry["directive"], "avo": entry.get("avo"), "ordinance": entry["ordinance"]}
         return "; ".join(self("frame", text, numbers=numbers) for text, numbers in cited.items() if numbers)
 
     def finding(self, entry: Entry) -> str:

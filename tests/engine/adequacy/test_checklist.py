@@ -110,7 +110,7 @@ def test_every_departure_breaks_a_duty_and_every_duty_has_its_words():
     assert {key for duty in DUTIES.values() for key in duty.departures} == set(KINDS)
     words = catalogue()
     assert set(words["subject"]) == set(DUTIES)
-    source = "".join(file.read_text("utf-8") for file in (ROOT / "engine/adequacy/checklist/duties").glob("*.py"))
+    source = "".join(file.read_text("utf-8") for file in (ROOT / "engine/adequacy/checklist").rglob("*.py"))
     named = re.findall(r'(?:met|departed|not_tested|not_applicable|_if_derived)\(\s*(?:run, )?"(\w+)"', source)
     assert set(named) == set(words["finding"])
     for key, texts in (item for section in words.values() for item in section.items()):

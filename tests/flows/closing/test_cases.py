@@ -13,7 +13,7 @@ from tests.support import ROOT, SCENARIOS, invoke, refusal, table_of
 CASES = sorted(file.parent for file in (ROOT / "tests" / "cases" / "method").glob("*/case.toml"))
 REFUSED = {"group-premium-set-below-first-age", "savings-reversion-on-one-sex-table", "spouse-age-below-zero"}
 FILE_CASES = sorted(
-    file.parent for kind in ("files", "inputs") for file in (ROOT / "tests/cases" / kind).glob("*/case.toml")
+    file.parent for kind in ("files", "inputs", "law") for file in (ROOT / "tests/cases" / kind).glob("*/case.toml")
 )
 FILES_REFUSED = {
     *("cover-outlasts-table", "delta-removed-file", "formula-saved-as-zero", "mixed-currencies", "sas-day-numbers"),
@@ -46,7 +46,7 @@ def test_a_file_gives_the_clean_files_values_or_its_refusal(folder):
         assert any(word in refusal(folder).replace(str(folder), "").lower() for word in map(str.lower, case["refused"]))
         return
     found = run_closing(folder)
-    assert case.keys() & {"same_as", "expect", "says"}
+    assert case.keys() & {"same_as", "expect", "says", "not_met"}
     if "same_as" in case:
         columns = ["policy_id", *SCENARIOS, "tariff_reserve"]
         both = (results.policies.select(columns) for results in (found, run_closing(folder / case["same_as"])))

@@ -1,9 +1,9 @@
 """The directive's chapter 6: the bases for biometry, costs, lapses, group life and options."""
 
-from suffisa.engine.adequacy.checklist.duty import Finding, computed, departed, judged, met, not_applicable, not_tested
+from suffisa.engine.adequacy.checklist.duty import Finding, computed, judged, met, not_applicable, not_tested
 from suffisa.engine.adequacy.checklist.evidence import Evidence
 from suffisa.engine.adequacy.departures import TIED_TO_PRICES
-from suffisa.engine.adequacy.plausibility import years_below_minimum_interest
+from suffisa.engine.adequacy.law import first_year
 
 
 @judged("6.2.1")
@@ -86,12 +86,9 @@ def reinsurance(run: Evidence) -> Finding:
     return met("reinsured", names=bases) if bases else not_tested("no_reinsurance")
 
 
-@judged("6.6.2")
+@judged("6.6.2", departures=["minimum_interest"], needs_bvg=True)
 def savings_interest(run: Evidence) -> Finding:
-    below = {t.tariff.basis: years_below_minimum_interest(t.basis, run.book.inputs) for t in run.book.savings}
-    if first_years := {f"{basis}: {years[0]}" for basis, years in below.items() if years}:
-        return departed("below_minimum_interest", names=first_years)
-    return met("minimum_interest") if below else not_applicable("no_savings")
+    return met("minimum_interest") if run.book.savings else not_applicable("no_savings")
 
 
 @judged("6.6.2")
@@ -102,12 +99,17 @@ def extra_mandatory_interest(run: Evidence) -> Finding:
     return not_tested("own_extra_interest", names=bases) if bases else met("one_interest")
 
 
-@computed("6.6.3", departures=["conversion_rate"])
+@computed("6.6.3", departures=["law_out_of_date"])
+def current_law(run: Evidence) -> Finding:
+    return met("law_known", year=first_year(run.book.inputs))
+
+
+@computed("6.6.3", departures=["conversion_rate"], needs_bvg=True)
 def conversion_rate(run: Evidence) -> Finding:
     return met("legal_rate") if run.book.savings else not_applicable("no_savings")
 
 
-@computed("6.6.3, 6.6.4", departures=["conversion_loss"])
+@computed("6.6.3, 6.6.4", departures=["conversion_loss"], needs_bvg=True)
 def conversion_loss(run: Evidence) -> Finding:
     return met("loss_valued") if run.book.savings else not_applicable("no_savings")
 

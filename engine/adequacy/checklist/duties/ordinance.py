@@ -48,6 +48,18 @@ def _has_funds(run: Evidence) -> bool:
     return any(terms.product.is_complex or terms.product.name == "unit_linked" for terms in run.used)
 
 
+@judged(ordinance="38")
+def accident_and_health(run: Evidence) -> Finding:
+    return not_tested("life_only")
+
+
+@judged(ordinance="39(3)")
+def management_concept(run: Evidence) -> Finding:
+    """Such as dynamic hedging, which any product may have. A financial guarantee makes it likely."""
+    tariffs = run.tariffs(lambda terms: terms.product.is_complex)
+    return not_tested("concept_of_guarantees", names=tariffs) if tariffs else not_tested("no_concept")
+
+
 @judged(ordinance="39")
 def current_assumptions(run: Evidence) -> Finding:
     return not_tested("bases_undated")
@@ -97,3 +109,8 @@ def business_plan(run: Evidence) -> Finding:
 @judged(ordinance="57(d)")
 def appropriateness(run: Evidence) -> Finding:
     return not_tested("opinion")
+
+
+@judged(ordinance="82")
+def actuarys_report(run: Evidence) -> Finding:
+    return not_tested("report_in_part")

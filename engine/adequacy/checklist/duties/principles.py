@@ -16,7 +16,7 @@ def departures_justified(run: Evidence) -> Finding:
     return met("reasons_given") if run.departures else not_applicable("no_lax_setting")
 
 
-@computed("2, 5.1", "40(1), (2)")
+@computed("2, 5.1", "40(1), (2)", avo="54(1)")
 def sufficiency(run: Evidence) -> Finding:
     short = run.sub_portfolios(~pl.col("sufficient"))
     return departed("short", names=short) if short else met("none_short")

@@ -8,6 +8,7 @@ from suffisa.flows.output.report import charts
 from suffisa.flows.output.report.document import Cell, Chart, Node, Pair, Section, Text, table
 from suffisa.flows.output.report.settings import in_words
 from suffisa.flows.output.report.source import Source
+from suffisa.parameters.loader import KNOWN_UNTIL
 
 CHARTED_YEARS = 50
 _NO_SHARES = (".alpha", "loadings.multiple.")
@@ -88,11 +89,12 @@ def parameters(run: Source) -> Section:
             cited = f"[{sources.setdefault(work + closed[:1], len(sources) + 1)}] {place}".strip()
             form = "number" if entry["value"] > 1 or any(word in key for word in _NO_SHARES) else "share"
             source = f"{cited}, {words('text.example')}" if entry["example"] else cited
+            value = Cell(f"{entry['value']:.0f}", "text") if key.startswith(KNOWN_UNTIL) else Cell(entry["value"], form)
             rows.append(
                 {
                     "key": key,
                     "meaning": words.translated(entry["meaning"]),
-                    "value": Cell(entry["value"], form),
+                    "value": value,
                     "source": source,
                 }
             )

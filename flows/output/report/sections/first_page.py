@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+from suffisa.engine.adequacy.departures import OF_THE_AVO
 from suffisa.flows.output.figures import money
 from suffisa.flows.output.report.document import (
     Cell,
@@ -93,7 +94,14 @@ def _caveats(run: Source) -> Iterator[str]:
     for departure in run.summary["departures"]:
         reason = words("reason", reason=departure["reason"]) if departure["reason"] else words("no_reason")
         named = {"text": words(f"departures.{departure['departure']}"), "concerns": _cut(departure["concerns"])}
-        yield words("departure", **departure | named | {"reason": reason})
+        article = departure["section"].partition(OF_THE_AVO)[2]
+        yield words(
+            "departure_from_avo" if article else "departure",
+            **departure | named | {"reason": reason, "article": article},
+        )
+    if (plans := run.table("strengthening_plans")).height:
+        now, later = (run.amount(math.fsum(plans[name]), 0) for name in ("instalment", "remaining"))
+        yield words("plans_alert", n=plans.height, now=now, later=later)
     if given := run.assumptions.get("given"):
         yield words("given_alert", names=_cut(", ".join(given)))
     if off := reserves.off(run).height:
