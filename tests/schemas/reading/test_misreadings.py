@@ -16,7 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from suffisa.flows import InputError, check_closing, run_closing
-from suffisa.flows.standalone.init.survey import survey
+from suffisa.flows.standalone.init.extracts import read_extracts
 from suffisa.schemas.cells.columns import Column, Layout
 from suffisa.schemas.cells.dates import DateStyle, parse_date
 from suffisa.schemas.cells.units import money_unit, rate_unit, title_unit
@@ -110,7 +110,8 @@ def test_a_header_with_line_breaks_in_its_cells(tmp_path, delimiter, end, at):
         names={"sex": ["Geschlecht (m,w,d)"], "benefit": ["Summe CHF"]},
     )
     assert read_whole(one_file(tmp_path / "p.csv"), layout)[0].select("sex", "benefit", ROW).rows() == [("F", 100, 5)]
-    assert survey([one_file(tmp_path / "p.csv")], tmp_path).sample.columns == header
+    (extract,), _ = read_extracts([one_file(tmp_path / "p.csv")], tmp_path)
+    assert extract.survey.sample.columns == header
 
 
 @pytest.mark.parametrize(
