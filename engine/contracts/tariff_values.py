@@ -55,7 +55,7 @@ def premium_term(paying_months: Any) -> Any:
 
 @compiled
 def settlement_value(reserve: float, premiums_to_come: float, pricing: Pricing) -> float:
-    """W = max(⅔·V, V − Zillmer rate · P·ä) (art. 12 and 14)."""
+    """W = max(⅔·V, V − Zillmer rate · P·ä) (AVO art. 127(2); art. 12 and 14)."""
     return max(pricing.minimum_share * reserve, reserve - pricing.zillmer * premiums_to_come)
 
 

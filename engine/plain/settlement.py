@@ -34,7 +34,7 @@ class Settlement:
         return value
 
     def value(self, k: int, reserve: float, premium_annuity: float) -> float:
-        """W = max(⅔·V, V − Zillmer rate · P·ä) at an anniversary (art. 12 and 14)."""
+        """W = max(⅔·V, V − Zillmer rate · P·ä) at an anniversary (AVO art. 127(2); art. 12 and 14)."""
         tariff, parameters = self.assumptions.tariff, self.assumptions.parameters
         if tariff.legal_minimum:
             return self.legal_minimum(k, reserve)

@@ -1,4 +1,4 @@
-"""The commands for the tariff rules of FINMA circular 2008/40."""
+"""The commands for the tariff rules of the AVO and of FINMA circular 2008/40."""
 
 import sys
 from pathlib import Path
@@ -22,7 +22,7 @@ def values(
     policy_id: PolicyId,
     monthly: Annotated[bool, typer.Option("--monthly", help="Every month, and not only the anniversaries.")] = False,
     rate_rise: Annotated[
-        float, typer.Option(help="How far market rates have risen, for the deduction of art. 15.")
+        float, typer.Option(help="How far market rates have risen, for the deduction for interest risk.")
     ] = 0,
     deduction_years: Annotated[
         int | None, typer.Option(min=1, help="The most years that this deduction counts.")
@@ -30,7 +30,7 @@ def values(
     partial: Annotated[float | None, typer.Option(metavar="SHARE", help="Also show a surrender of this share.")] = None,
     keep_premium: Annotated[bool, typer.Option("--keep-premium", help="After --partial, the premium stays.")] = False,
 ) -> None:
-    """One policy's reserve, surrender value and paid-up value in each year, with the items of art. 20."""
+    """One policy's reserve, surrender value and paid-up value in each year, with its deductions (AVO art. 127)."""
     from suffisa.engine.standalone.tariff_rules.settlement import Request
     from suffisa.flows.output import printing
     from suffisa.flows.standalone import tariff_rules
@@ -104,8 +104,8 @@ def max_rate(
     compounding: Compounding = None,
     column: RateColumn = None,
 ) -> None:
-    """60% of the ten-year average, and the months in which FINMA may change the highest technical rate (art. 4)."""
-    from suffisa.engine.standalone.tariff_rules.maximum_rate import maximum_rates
+    """The highest technical rate by month: the adjusted four-year mean (AVO art. 121), or the rule before 2024."""
+    from suffisa.engine.standalone.tariff_rules.maximum_rate import maximum_rates, rule_of
     from suffisa.flows.output import printing
     from suffisa.parameters.loader import shipped_set
     from suffisa.schemas.faults import refusal
@@ -116,11 +116,13 @@ def max_rate(
         with rate_file(file) as rates:
             series = read_monthly_rates(rates, choices_of(unit, percent, compounding, column))
         parameters = shipped_set()
-        if series.height < (months := int(parameters["circular.maximum_rate.average_months"])):
-            raise refusal(str(file), f"has {series.height} months, and the average needs {months}")
-    if current is None and series["in_force"][months - 1] is None:
+        if (table := maximum_rates(series, current, parameters)).is_empty():
+            last = series["month"][-1]
+            needed = rule_of(last, parameters).average_months
+            raise refusal(str(file), f"has {series.height} months, and the average needs {needed} for {last}")
+    if current is None and series["in_force"][-table.height] is None:
         print("warning: with no --current, the rate in force is assumed to follow each trigger", file=sys.stderr)
-    printing.show_table(maximum_rates(series, current, parameters), rates=["rate", "average", "max_rate", "in_force"])
+    printing.show_table(table, rates=["rate", "average", "max_rate", "in_force"])
 
 
 @app.command()

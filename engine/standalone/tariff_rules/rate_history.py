@@ -1,4 +1,4 @@
-"""The highest technical rate that was allowed when a contract was sold (art. 4, nos. 36 and 37)."""
+"""The highest technical rate that was allowed when a contract was sold (AVO art. 121 and 121b)."""
 
 import datetime
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class Maximum(NamedTuple):
 
 class Period(Section):
     start: date
-    """The first day on which new contracts were bound, so after the time to adapt (no. 37)."""
+    """The first day on which new contracts were bound, so after the time to adapt (AVO art. 121b(2))."""
     rate: Interest
     at_least: Interest | None = None
     single_rate: Interest | None = None

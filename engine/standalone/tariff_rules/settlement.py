@@ -1,4 +1,7 @@
-"""What a policyholder gets on surrender or on stopping premiums (art. 12 to 26), and its legal minimum (annex 2)."""
+"""What a policyholder gets on surrender or on stopping premiums, and its legal minimum (AVO art. 127).
+
+The annex and the other articles are those of circular 2008/40.
+"""
 
 from dataclasses import dataclass
 
@@ -54,6 +57,11 @@ def interest_risk_deduction(reserve_paid_out: Floats, years: Floats, rate_rise: 
     return np.asarray(reserve_paid_out * (1 - (1 + rate_rise) ** -years))
 
 
+def room_for_deduction(reserve: Floats, settlement: Floats, minimum_share: float) -> Floats:
+    """W − ⅔·V: what the acquisition costs leave of the third that both deductions may take (AVO art. 127(2)(g))."""
+    return np.maximum(settlement - minimum_share * reserve, 0)
+
+
 def settlement_values(
     values: Anniversaries,
     net: Anniversaries | None,
@@ -89,7 +97,9 @@ def settlement_values(
     paid = np.minimum(settlement + unused, certain)
     years_left = np.minimum(last - months / 12, request.deduction_years or last)
     paid_share = np.divide(paid, settlement + unused, out=np.zeros(len(months)), where=paid > 0)
-    deduction = np.minimum(interest_risk_deduction(reserve * paid_share * granted, years_left, request.rate_rise), paid)
+    loss = interest_risk_deduction(reserve * paid_share, years_left, request.rate_rise)
+    room = room_for_deduction(reserve, settlement, values.pricing.minimum_share)
+    deduction = np.minimum(loss, np.minimum(room, paid))
     bonus_share = terminal_bonus_share(months / (12 * last), parameters) * (product in WITH_TERMINAL_BONUS)
     bonus, account = bonus_share * row["terminal_bonus_provision"], np.full(len(months), row["surplus_account"])
     minimum = annex_2(values, np.array([premium]))

@@ -1,4 +1,7 @@
-"""The surplus fund and its distribution (art. 31 to 33 and 36). What is shared out is counted in whole centimes."""
+"""The surplus fund and its distribution (AVO art. 136 to 138). What is shared out is counted in whole centimes.
+
+The other articles are those of circular 2008/40.
+"""
 
 import math
 from fractions import Fraction
@@ -26,14 +29,14 @@ def centimes(amount: float) -> int:
 
 
 def roll_forward(plan: Surplus, parameters: ParameterSet) -> dict[str, int]:
-    """Opening + allocation + terminal bonuses set free − deficit covered − withdrawal = closing (art. 31 and 33)."""
+    """Opening + allocation + terminal bonuses set free − deficit covered − withdrawal = closing (AVO art. 136)."""
     items = {name: centimes(getattr(plan, name)) for name in ("opening", "allocation", "terminal_bonuses_set_free")}
     fund, share = sum(items.values()), parameters["circular.least_withdrawal"]
     least, deficit = math.ceil(fund * Fraction(str(share))), centimes(plan.deficit_covered)
     withdrawal = least if plan.withdrawal is None else centimes(plan.withdrawal)
     if withdrawal < least:
         raise NoDistribution(
-            f"withdrawal: is below {share:.0%} of the fund after its allocation, {least / 100:,.2f} (art. 31)"
+            f"withdrawal: is below {share:.0%} of the fund after its allocation, {least / 100:,.2f} (AVO art. 136(4))"
         )
     if withdrawal + deficit > fund:
         raise NoDistribution(f"withdrawal: with deficit_covered, it is more than the fund holds, {fund / 100:,.2f}")

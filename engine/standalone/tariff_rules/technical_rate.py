@@ -1,4 +1,4 @@
-"""A tariff's sales, each with the highest technical rate of its day (art. 4, nos. 36, 37 and 41)."""
+"""A tariff's sales, each with the highest technical rate of its day (AVO art. 121 and 121b)."""
 
 from datetime import date
 from typing import NamedTuple

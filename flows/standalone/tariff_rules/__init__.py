@@ -107,7 +107,7 @@ def _participating(book: Book, names: list[str]) -> pl.DataFrame:
             raise surplus.NoDistribution(f"contributions.{name}: is no sub-portfolio, or is given twice{hint}")
         if sub_portfolios[name.lower()].annex_code.startswith("1.1"):
             raise surplus.NoDistribution(
-                f"contributions.{name}: is BVG business, which has a fund of its own (art. 38)"
+                f"contributions.{name}: is BVG business, which has a fund of its own (AVO art. 151)"
             )
     tables, valuation = [], on_tariffs(catalogue)
     for checked in book.accepted.batches:

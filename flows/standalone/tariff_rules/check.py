@@ -1,4 +1,7 @@
-"""Check every tariff of a closing: on a grid of ages and terms, and on the policies that it has."""
+"""Check every tariff of a closing: on a grid of ages and terms, and on the policies that it has.
+
+Annexes, margin numbers and articles that do not say AVO are those of circular 2008/40.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -38,11 +41,14 @@ WITH_FUND = ("unit_linked", "guaranteed_unit_linked")
 DISABILITY_COVERS = ("disability_cover", "premium_waiver", "group_disability")
 SETTLEMENT_CHECKS = ("settlement_grid", "settlement_policies", "zillmer_rate", "values_after_years")
 EVERY_TARIFF = "(all)"
+MAXIMUM_RATE = "AVO art. 121 and 121b"
 BREACHES = pl.Schema({"tariff": str, "case": str, "year": int, "settlement_value": float, "legal_minimum": float})
 
 NO_RATES = "the table has no rates from issue on"
 NO_PREMIUM = "the row shows no premium, and the modified reserve needs it"
-EARLY_FUND = "the fund is below two thirds of the inventory reserve, if the acquisition costs are spent at issue"
+EARLY_FUND = (
+    "the fund is below two thirds of the inventory reserve (AVO art. 127), if acquisition costs are spent at issue"
+)
 GUARANTEE = "the reserve must include the guarantee's value (annex 2), which is not worked out"
 
 
@@ -125,36 +131,38 @@ def _bvg_outcomes(terms: Terms) -> list[Outcome]:
     return [
         *(Outcome(check, "not needed", remark=f"{reason} (nos. 62 and 66)") for check in SETTLEMENT_CHECKS),
         Outcome("minimum_risk", "not needed", remark=f"{reason} (no. 11)"),
-        Outcome("technical_rate", "not needed", remark=f"{reason} (no. 11){hint}"),
+        Outcome("technical_rate", "not needed", remark=f"AVO art. 121 does not hold for BVG business{hint}"),
     ]
 
 
 def _untested_rules(tariffs: list[Terms]) -> list[Outcome]:
-    rules = shipped_file("finma-2008-40-untested")
+    texts = (shipped_file("avo-tariffs")["untested"], shipped_file("finma-2008-40-untested"))
     is_bvg = [_is_bvg(terms) for terms in tariffs]
     applies = {"outside_bvg": not all(is_bvg), "bvg": any(is_bvg), "all": True}
     return [
         Outcome(check, "not tested" if applies[scope] else "not needed", remark=rule)
+        for rules in texts
         for scope in applies
         for check, rule in rules[scope].items()
     ]
 
 
 def _technical_rate(book: Book, terms: Terms, history: RateHistory) -> Outcome:
-    """Each cover keeps the rate of its sale, so the maximum is that of its start (nos. 36, 37 and 41)."""
+    """Each cover keeps the rate of its sale, so the maximum is that of its start (AVO art. 121 and 121b; no. 41)."""
     check, rate, closing = "technical_rate", terms.tariff.technical_rate, book.catalogue.inputs.closing
     if terms.product.name in WITH_FUND and not rate:
         return Outcome(check, "not needed", remark="the fund earns no technical rate")
     currencies = {currency for other, currency in book.accepted.currencies if other.name == terms.name}
     if foreign := sorted((currencies or {closing.currency}) - {"CHF"}):
-        return Outcome(check, "not tested", rate, remark=f"no. 36; the maximum for {', '.join(foreign)} is not known")
+        remark = f"AVO art. 121a; the maximum for {', '.join(foreign)} is not known"
+        return Outcome(check, "not tested", rate, remark=remark)
     sold = [sale for covers in _covers(book, terms) for sale in sales(with_maxima(covers, terms, closing, history))]
     if sold:
         return _rate_of_sales(rate, sold)
     ever = history.maximum(date.min, closing.valuation_date, "unknown")
     if rate > ever.at_most + NOISE:
-        return Outcome(check, "fails", rate, ever.at_most, "no. 36; it is above the maximum of any year")
-    return Outcome(check, "not tested", rate, remark="no. 36; no policy shows when it was sold")
+        return Outcome(check, "fails", rate, ever.at_most, f"{MAXIMUM_RATE}; it is above the maximum of any year")
+    return Outcome(check, "not tested", rate, remark=f"{MAXIMUM_RATE}; no policy shows when it was sold")
 
 
 def _rate_of_sales(rate: float, sold: list[Sale]) -> Outcome:
@@ -168,20 +176,20 @@ def _rate_of_sales(rate: float, sold: list[Sale]) -> Outcome:
 
     if above := [sale for sale in sold if rate > sale.maximum.at_most + NOISE]:
         limit = min(sale.maximum.at_most for sale in above)
-        return Outcome(check, "fails", rate, limit, f"nos. 36 and 37; above the maximum in {named(above)}")
+        return Outcome(check, "fails", rate, limit, f"{MAXIMUM_RATE}; above the maximum in {named(above)}")
     if unsure := [sale for sale in sold if rate > sale.maximum.at_least + NOISE]:
         known = Maximum(min(sale.maximum.at_least for sale in unsure), max(sale.maximum.at_most for sale in unsure))
         span = " to ".join(map(percent, known))
-        remark = f"nos. 36 and 37; the maximum is only known to be {span} in {named(unsure)}; see --max-rates"
+        remark = f"{MAXIMUM_RATE}; the maximum is only known to be {span} in {named(unsure)}; see --max-rates"
         return Outcome(check, "not tested", rate, remark=remark)
     limit = min(sale.maximum.at_least for sale in sold)
-    return Outcome(check, "passes", rate, limit, f"nos. 36 and 37; {named(sold)}")
+    return Outcome(check, "passes", rate, limit, f"{MAXIMUM_RATE}; {named(sold)}")
 
 
 def _settlement_outcomes(
     book: Book, valuation: Valuation, terms: Terms, history: RateHistory
 ) -> tuple[list[Outcome], list[pl.DataFrame]]:
-    """The rules of art. 12 to 26, and the breaches of annex 2."""
+    """The rules of AVO art. 127 and of art. 12 to 26, and the breaches of annex 2."""
     has_fund = terms.product.name in WITH_FUND
     if not (has_fund or has_values(terms)):
         return _without_values(terms), []
@@ -200,7 +208,7 @@ def _settlement_outcomes(
     outcomes += _limits(valuation, terms)
     if terms.product.is_complex:
         remark = (
-            "art. 16, no. 87: a guarantee that is priced must count in the value, and a surrender pays only the fund"
+            "circular art. 16, no. 87: a priced guarantee must count in the value, and a surrender pays only the fund"
         )
         outcomes.append(Outcome("guarantee_in_values", "not tested", remark=remark))
     return outcomes, [cases.breaches for cases in grid + policies]
@@ -287,7 +295,7 @@ def _settlement(check: str, found: list[Cases]) -> Outcome:
     if undecided := sum((Counter(cases.undecided) for cases in found), Counter[str]()):
         reasons = "; ".join(f"in {count:,} of {total:,} cases {reason}" for reason, count in undecided.items())
         return Outcome(check, "not tested", remark=f"no breach is found, but {reasons}")
-    return Outcome(check, "passes", remark=f"in every year; cases: {total:,}")
+    return Outcome(check, "passes", remark=f"AVO art. 127 and annex 2 hold in every year; cases: {total:,}")
 
 
 def _limits(valuation: Valuation, terms: Terms) -> list[Outcome]:
@@ -300,13 +308,13 @@ def _limits(valuation: Valuation, terms: Terms) -> list[Outcome]:
         rate, limit = tariff.acquisition, parameters["settlement.zillmer_limit"]
     years = parameters["circular.values_after_years"]
     return [
-        Outcome("zillmer_rate", _verdict(rate <= limit), rate, limit, "art. 14"),
+        Outcome("zillmer_rate", _verdict(rate <= limit), rate, limit, "AVO art. 127(2)(e); circular art. 14"),
         Outcome(
             "values_after_years",
             _verdict(tariff.values_after_years <= years),
             tariff.values_after_years,
             years,
-            "art. 23",
+            "circular art. 23",
         ),
     ]
 

@@ -1,4 +1,4 @@
-"""`tariff check` passes only what it has looked at (FINMA circular 2008/40)."""
+"""`tariff check` passes only what it has looked at (the AVO, and FINMA circular 2008/40)."""
 
 import re
 from datetime import date
@@ -75,7 +75,10 @@ def test_format_2_allows_for_a_broken_first_year_and_for_other_currencies(tmp_pa
     found = checked(tmp_path, "endowment", {"technical_rate": 0.0125}, row, format=2)
     assert found["technical_rate"]["verdict"] == "not tested"
     found = checked(tmp_path, "endowment", {}, row | {"currency": "EUR"}, format=2, exchange_rates={"EUR": 0.9})
-    assert found["technical_rate"]["verdict"] == "not tested" and "EUR" in found["technical_rate"]["remark"]
+    assert (
+        found["technical_rate"]["verdict"] == "not tested"
+        and "121a; the maximum for EUR" in found["technical_rate"]["remark"]
+    )
 
 
 def test_bvg_tariffs_are_not_held_to_the_rules_for_other_business(tmp_path):
@@ -139,9 +142,20 @@ def test_what_cannot_be_decided_does_not_pass(tmp_path):
 
 
 def test_every_article_is_tested_or_listed(tmp_path):
-    """Art. 1, 27 and 28 give only the purpose and the scope. Art. 16 has its row beside each guarantee."""
+    """Art. 1, 27 and 28 give only the purpose and the scope. Art. 16 has its row beside each guarantee.
+
+    Art. 121 and 121a of the AVO are the check `technical_rate`.
+    """
     checked(tmp_path, "unit_linked", {}, {"annual_premium": 1000.0, "premium_years": 20})
     listed = printed("tariff", "check", tmp_path).filter(tariff="(all)")
-    articles = {int(number) for number in re.findall(r"art\. (\d+)", " ".join(listed["remark"]))}
-    assert articles == set(range(1, 43)) - {1, 16, 27, 28}
+    circular = {str(number) for number in range(1, 43)} - {"1", "16", "27", "28"}
+    avo = {str(number) for number in (120, *range(122, 130), *range(136, 154))} | {
+        "121b",
+        "121c",
+        "125a",
+        "129a",
+        "129b",
+    }
+    assert set(re.findall(r"art\. (\d+[a-c]?)", " ".join(listed["remark"]))) == circular | avo
+    assert listed["check"].is_unique().all()
     assert set(listed.filter(~pl.col("check").str.starts_with("bvg"))["verdict"]) == {"not tested"}

@@ -1,4 +1,4 @@
-"""Settlement values, the minimum risk, the highest technical rate and surplus (FINMA circular 2008/40)."""
+"""Settlement values, the minimum risk and surplus (the AVO, and FINMA circular 2008/40)."""
 
 import random
 from datetime import date
@@ -121,6 +121,34 @@ def test_the_items_of_a_surrender(tmp_path):
     assert (kept["remaining_benefit"], kept["remaining_premium"]) == (100_000 - 47_600 / 4, 6000)
 
 
+def test_both_deductions_take_a_third_of_the_reserve_at_most(tmp_path):
+    """The reserve is 2,500 a year, and the acquisition costs are 120 for each year left (AVO art. 127(2)(g))."""
+    cells = {"term_years": 40, "annual_premium": 3000.0}
+    flags = ("--rate-rise", 0.02, "--partial", 0.5)
+    table = values(tmp_path, "endowment", {"acquisition": 0.04}, *flags, table=flat(0), **cells)
+    deductions = table["interest_risk_deduction"].gather([4, 15, 30]).to_list()
+    assert deductions == pytest.approx([0, 12_500 - 3000, 75_000 * (1 - 1.02**-10)], abs=0.01)
+    assert table.select("surrender_value", "partial_surrender_value").row(15) == (25_000, 12_500)
+    assert table["paid_up_value"][15] == 37_500 - 3000
+
+
+@pytest.mark.parametrize(
+    ("product", "tariff", "cells"),
+    [
+        ("endowment", {"legal_minimum": True}, {"term_years": 30}),
+        ("endowment", {}, {"term_years": 30, "premium_years": 1, "annual_premium": 70_000.0}),
+        ("whole_life", {}, {"premium_years": 30, "premium_frequency": 4}),
+        ("annuity", {"refund": True}, {"deferral_years": 30, "benefit": 6e3, "refund_amount": 3000.0}),
+    ],
+)
+def test_the_third_holds_in_every_month(tmp_path, product, tariff, cells):
+    flags = ("--rate-rise", 0.1, "--deduction-years", 20, "--monthly")
+    table = values(tmp_path, product, LOADINGS | tariff, *flags, **{"annual_premium": 3000.0} | cells)
+    table = table.filter(pl.col("settlement_value") > 0)
+    beyond = table["unamortised_acquisition_costs"] + table["interest_risk_deduction"] - table["inventory_reserve"] / 3
+    assert beyond.max() == pytest.approx(0, abs=0.015) and table["interest_risk_deduction"].max() > 5000
+
+
 @pytest.mark.parametrize("product", ["term", "pure_endowment"])
 def test_with_no_certain_benefit_all_becomes_paid_up(tmp_path, product):
     table = values(tmp_path, product, LOADINGS, "--rate-rise", 0.01, term_years=25, annual_premium=900.0)[5:20]
@@ -184,30 +212,6 @@ def test_annex_1(tmp_path):
     ]
     write_closing(tmp_path, closing, [cover(benefit=2000.0, term_years=20, annual_premium=100.0)], {"q": "soa:34068"})
     assert printed("tariff", "check", tmp_path).filter(check="minimum_risk")["verdict"].to_list() == ["passes"]
-
-
-def test_max_rate_on_the_national_banks_series():
-    file = shared("curves/snb_confederation_10y_spot_monthly.csv")
-    expected = (0.006 * pl.read_csv(file)["spot_pct"].rolling_mean(120)).drop_nulls()
-    table = printed("tariff", "max-rate", file, "--current", 0.0125)
-    assert (
-        table["max_rate"].to_list() == pytest.approx(expected.to_list(), abs=1e-10) and table["month"][0] == "2014-12"
-    )
-    assert (
-        table["trigger"].to_list() == ((expected <= 0.01).cast(pl.Int8).rolling_sum(3) == 3).fill_null(False).to_list()
-    )
-
-
-def test_the_trigger_needs_a_quarter_point_for_three_months(tmp_path):
-    """One month at 14.5% lifts 60% of the mean by exactly 0.06 points."""
-    rates = [2.5] * 120 + [14.5] * 4 + [4.5, 2.5, 2.5, 2.5]
-    lines = [f"{n % 12 + 1:02}.{2000 + n // 12};{rate}".replace(".5", ",5") for n, rate in enumerate(rates)]
-    (file := tmp_path / "rates.csv").write_text("\n".join(["Monat;Zins", *lines]))
-    table = printed("tariff", "max-rate", file, "--percent")
-    assert table["trigger"].arg_true().to_list() == [7] and table["in_force"].to_list() == [0.015] * 8 + [0.0175]
-    assert "add --percent" in refused("tariff", "max-rate", file)
-    file.write_text("\n".join(["Monat;Zins", *lines[:50], *lines[51:]]))
-    assert "row 52, column month: 04.2004" in refused("tariff", "max-rate", file, "--percent")
 
 
 def test_what_has_no_values_is_refused():
