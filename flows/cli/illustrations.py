@@ -1,6 +1,8 @@
 """The commands for unit-linked illustrations."""
 
+import datetime
 import json
+import re
 import sys
 from contextlib import nullcontext
 from pathlib import Path
@@ -16,6 +18,25 @@ Premium = Literal["periodic", "single"]
 STEPS = {"0.01": 0.0001, "0.05": 0.0005, "0.1": 0.001}
 
 
+def _yearly(meaning: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(metavar="N[,N…]", help=f"{meaning} By year; the last goes on.")
+    return option
+
+
+def _as_years(flag: str, text: str | None) -> list[str] | None:
+    """From `0.3,0.05` or `200, 250`. But 200,250 and 0,05 could each be one number."""
+    from suffisa.schemas.faults import refusal
+
+    if text is None:
+        return None
+    parts = [part.strip() for part in re.split(r";|,\s", text)]
+    for part in parts:
+        if re.fullmatch(r"[\d'’]+,\d+ ?%?|\d{1,3}(,\d{3})+(\.\d+)?", part):
+            cause = f'{part} may be one number or several; write a number as 1200.50, and years as "200, 250"'
+            raise refusal(flag, cause)
+    return [year for part in parts for year in part.split(",")]
+
+
 @app.command()
 def illustrate(
     mix: Annotated[str | None, typer.Option(help="Such as equities=0.6,chf_bonds=0.4.")] = None,
@@ -23,6 +44,17 @@ def illustrate(
     premium: Annotated[Premium | None, typer.Option(case_sensitive=False)] = None,
     fund_costs: Annotated[float | None, typer.Option(help="A year, as a fraction.")] = None,
     amount: Annotated[float | None, typer.Option(help="The savings premium, to show yearly values.")] = None,
+    premium_paid: Annotated[float | None, typer.Option(help="Before costs and risk premiums, for an offer.")] = None,
+    premium_costs: Annotated[str | None, _yearly("As a share of the premium paid.")] = None,
+    policy_costs: Annotated[str | None, _yearly("An amount.")] = None,
+    risk_premiums: Annotated[str | None, _yearly("An amount.")] = None,
+    rider_premiums: Annotated[str | None, _yearly("An amount, on top of the premium paid.")] = None,
+    surrender_deductions: Annotated[str | None, _yearly("As a share of the savings.")] = None,
+    surrender_guarantee: Annotated[str | None, _yearly("As a share of the premiums paid so far.")] = None,
+    date: Annotated[str | None, typer.Option(help="Of the offer, by default today.")] = None,
+    participation: Annotated[
+        str | None, typer.Option(help="In the mix as an index, each year. Such as share=0.8,cap=0.06,floor=0.")
+    ] = None,
     product: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Funds, reallocations or a hybrid, as TOML.")
     ] = None,
@@ -40,31 +72,57 @@ def illustrate(
     as_json: AsJson = False,
 ) -> None:
     """The unfavourable, mid and favourable returns of a unit-linked product, by the insurers' rules."""
-    from suffisa.flows.standalone import illustration
+    from suffisa.flows.standalone import illustration, illustration_offer
     from suffisa.flows.store.run_folder import new_file
     from suffisa.schemas.faults import refusal
 
-    flags = {"term": term, "premium": premium, "amount": amount, "guarantee": guarantee, "draws": draws, "seed": seed}
+    flags: dict[str, object] = {
+        "term": term,
+        "premium": premium,
+        "amount": amount,
+        "guarantee": guarantee,
+        "draws": draws,
+        "seed": seed,
+    }
     flags |= {
+        "premium_paid": premium_paid,
         "volatility_target": volatility_target,
         "simulate": simulate or None,
         "rebalanced": False if no_rebalancing else None,
     }
+    yearly = {
+        "premium_costs": premium_costs,
+        "policy_costs": policy_costs,
+        "risk_premiums": risk_premiums,
+        "rider_premiums": rider_premiums,
+        "surrender_deductions": surrender_deductions,
+        "surrender_guarantee": surrender_guarantee,
+    }
     with refusals():
+        flags |= {key: _as_years(f"--{key.replace('_', '-')}", text) for key, text in yearly.items()}
+        flags["participation"] = None if participation is None else as_pairs("--participation", participation)
+        day = datetime.date.today() if date is None else as_day("--date", date)
         if (step := STEPS.get(rounding.removesuffix("%").rstrip("0"))) is None:
             raise refusal("--rounding", f"{rounding} is not 0.01, 0.05 or 0.1, in per cent")
         plan = illustration.load_product(product, flags, None if mix is None else as_pairs("--mix", mix), fund_costs)
-        if chart and (not plan.amount or chart.suffix.lower() != ".svg"):
-            raise refusal("--chart", "needs --amount, and a name that ends in .svg")
+        if chart and (not (plan.amount or plan.premium_paid) or chart.suffix.lower() != ".svg"):
+            raise refusal("--chart", "needs --amount or --premium-paid, and a name that ends in .svg")
+        if date and not plan.premium_paid:
+            raise refusal("--date", "is that of an offer, and needs --premium-paid")
         assumptions = illustration.load_assumptions(parameters)
-        found = illustration.figures(plan, assumptions, step)
+        found = (illustration_offer.figures if plan.premium_paid else illustration.figures)(plan, assumptions, step)
         if chart:
             with new_file(chart) as target:
                 target.write_text(illustration.chart(found), "utf-8")
-    for warning in illustration.warnings(found, plan, assumptions):
+    warnings = list(illustration.warnings(found, plan, assumptions))
+    if plan.premium_paid:
+        warnings += illustration_offer.warnings(found, assumptions, day)
+    for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     if as_json:
         print(json.dumps(found, indent=2))
+    elif plan.premium_paid:
+        illustration_offer.show(found, plan, assumptions)
     else:
         illustration.show(found, plan, assumptions)
 

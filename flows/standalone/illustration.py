@@ -1,16 +1,14 @@
 """An illustration: from flags or a product file to its returns, yearly values and chart."""
 
 import json
-import math
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from suffisa.engine.standalone.illustrations import estimates
-from suffisa.engine.standalone.illustrations.rounding import FINEST_STEP, nearest, shown
+from suffisa.engine.standalone.illustrations.rounding import FINEST_STEP, continuous, nearest, shown
 from suffisa.engine.standalone.illustrations.scenarios import (
-    Outcome,
     guaranteed_benefit,
     illustrate,
     risk_free,
@@ -40,19 +38,23 @@ Figures = dict[str, dict[str, Any]]
 def load_assumptions(path: Path | None) -> Assumptions:
     """The shipped ones, under those of a user's file."""
     shipped, own = shipped_file(PARAMETERS), read_toml(one_file(path)) if path else {}
-    by_class = {
-        key: shipped[key] | value
-        for key, value in own.items()
-        if isinstance(value, dict) and isinstance(shipped.get(key), dict)
+    return as_model(Assumptions, _laid_over(shipped, own), str(path or PARAMETERS))
+
+
+def _laid_over(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
+    """A table in both keeps the keys that the upper one lacks."""
+    tables = {
+        key: below[key] | value
+        for key, value in above.items()
+        if isinstance(value, dict) and isinstance(below.get(key), dict)
     }
-    return as_model(Assumptions, shipped | own | by_class, str(path or PARAMETERS))
+    return below | above | tables
 
 
 def load_product(path: Path | None, flags: dict[str, Any], mix: dict[str, str] | None, costs: float | None) -> Product:
     """Flags stand in for a file's keys. A `mix` that is not rebalanced is one fund for each class."""
-    keys = (read_toml(one_file(path)) if path else {}) | {
-        key: value for key, value in flags.items() if value is not None
-    }
+    written = read_toml(one_file(path)) if path else {}
+    keys = _laid_over(written, {key: value for key, value in flags.items() if value is not None})
     if (mix is None) != ("funds" in keys) or (mix is None) != (costs is None):
         raise refusal("--mix", "give --mix with --fund-costs, or else a --product file with its funds")
     if mix is not None:
@@ -64,40 +66,41 @@ def load_product(path: Path | None, flags: dict[str, Any], mix: dict[str, str] |
 
 def figures(product: Product, assumptions: Assumptions, step: float) -> Figures:
     """By scenario, the effective returns rounded to `step` (3.3). The values follow from the rounded net return."""
-    riskless = risk_free(product, assumptions)
 
     def values(net: float) -> list[float]:
         savings = savings_of(product)
-        amounts = savings.values(math.log1p(net))
+        amounts = savings.values(continuous(net))
         # Rounding the return must not take the benefit below the guarantee, nor above it where that is what is paid.
         least = guaranteed_benefit(product)
         if least and net <= nearest(savings.internal_rate(least), step):
             amounts[-1] = least
         return [round(amount * (product.amount or 0), 2) for amount in amounts.tolist()]
 
-    outcome = _outcome(product, assumptions)
-    found: Figures = {
-        name: {"gross": shown(name, gross, riskless, step), "net": shown(name, net, riskless, step)}
-        for name, gross, net in zip(SCENARIOS, *outcome, strict=True)
-    }
+    found = rounded_returns(product, assumptions, step)
     if product.amount:
-        dearer = _outcome(product, assumptions, assumptions.higher_costs).net
-        for (name, own), rate in zip(found.items(), dearer, strict=True):
-            net = shown(name, rate, riskless, step)
+        dearer = rounded_returns(product, assumptions, step, assumptions.higher_costs)
+        for name, own in found.items():
+            net = dearer[name]["net"]
             own |= {"values": values(own["net"]), "maturity_benefit": values(own["net"])[-1]}
             own["with_higher_costs"] = {"net": net, "maturity_benefit": values(net)[-1]}
     return found
 
 
-def _outcome(product: Product, assumptions: Assumptions, extra_costs: float = 0) -> Outcome:
+def rounded_returns(product: Product, assumptions: Assumptions, step: float, extra_costs: float = 0) -> Figures:
+    """By scenario: `gross`, and `net` of the funds' costs."""
     try:
-        return illustrate(product, assumptions, extra_costs)
+        outcome = illustrate(product, assumptions, extra_costs)
     except TailOutOfReach as error:
         cause = (
             "too few outcomes lie on one side of the risk-free benefit to read a scenario off them (4.2); "
             "more draws help, unless the funds can never end on that side"
         )
         raise refusal("--draws", cause) from error
+    riskless = risk_free(product, assumptions)
+    return {
+        name: {"gross": shown(name, gross, riskless, step), "net": shown(name, net, riskless, step)}
+        for name, gross, net in zip(SCENARIOS, *outcome, strict=True)
+    }
 
 
 def warnings(found: Figures, product: Product, assumptions: Assumptions) -> Iterator[str]:
@@ -125,31 +128,31 @@ def show(found: Figures, product: Product, assumptions: Assumptions) -> None:
             [own["with_higher_costs"] for own in found.values()],
         )
         rows += [
-            ["Maturity benefit", *map(_amount, benefits)],
+            ["Maturity benefit", *map(francs, benefits)],
             [
                 f"Net return, fund costs {100 * assumptions.higher_costs:.2f} points higher",
                 *(percent(d["net"]) for d in dearer),
             ],
             [
                 "The benefit then changes by",
-                *(_amount(d["maturity_benefit"] - b) for d, b in zip(dearer, benefits, strict=True)),
+                *(francs(d["maturity_benefit"] - b) for d, b in zip(dearer, benefits, strict=True)),
             ],
         ]
-    names = [name.capitalize() for name in found]
-    print_table(["", *names], rows)
+    print_table(["", *map(str.capitalize, found)], rows)
     if product.amount:
-        print()
-        print_table(
-            ["Year", "Paid in", *names, "U unfavourable, M mid, F favourable"],
-            list(_years(found, product)),
-            text=[False] * 5 + [True],
-        )
+        show_years(found, product, "values")
     print(f"\n{CAVEAT}")
 
 
-def _years(found: Figures, product: Product) -> Iterator[list[str]]:
-    highest = max(max(own["values"]) for own in found.values()) or 1
-    for year, amounts in enumerate(zip(*(own["values"] for own in found.values()), strict=True), 1):
+def show_years(found: Figures, product: Product, key: str, title: str | None = None) -> None:
+    print()
+    header = ["Year", "Paid in", *map(str.capitalize, found), "U unfavourable, M mid, F favourable"]
+    print_table(header, list(_years(found, product, key)), title, text=[False] * 5 + [True])
+
+
+def _years(found: Figures, product: Product, key: str) -> Iterator[list[str]]:
+    highest = max(max(own[key]) for own in found.values()) or 1
+    for year, amounts in enumerate(zip(*(own[key] for own in found.values()), strict=True), 1):
         marks = {
             round((BAR_WIDTH - 1) * amount / highest): letter
             for amount, letter in sorted(zip(amounts, "UMF", strict=True), key=lambda m: m[1] == "M")
@@ -157,18 +160,20 @@ def _years(found: Figures, product: Product) -> Iterator[list[str]]:
         bar = "".join(marks.get(n, "·" if n < min(marks) else "─") for n in range(max(marks) + 1))
         yield [
             str(year),
-            _amount((product.amount or 0) * (year if product.premium == "periodic" else 1)),
-            *map(_amount, amounts),
+            francs((product.amount or product.premium_paid or 0) * (year if product.premium == "periodic" else 1)),
+            *map(francs, amounts),
             bar,
         ]
 
 
-def _amount(amount: float) -> str:
-    return money(amount, mark="'")
+def francs(amount: float, decimals: int = 0) -> str:
+    return money(amount, decimals, mark="'")
 
 
 def chart(found: Figures) -> str:
-    series = {name.capitalize(): found[name]["values"] for name in ("mid", "unfavourable", "favourable")}
+    """Of an offer's surrender values, or else of the savings."""
+    key = "surrender_values" if "surrender_values" in found["mid"] else "values"
+    series = {name.capitalize(): found[name][key] for name in ("mid", "unfavourable", "favourable")}
     return charts.standalone(charts.lines(series, money))
 
 

@@ -24,5 +24,5 @@ def periodic_premiums(mean: float, volatility: float, term: int, draws: int, see
     benefits, tail = np.zeros(draws), (1 - shipped_file(RULES)["probability"]) / 2
     for year in range(term):
         benefits = (benefits + 1) * np.exp(mean + volatility * standard_normals(seed, year, 1, draws)[0])
-    lower, upper = map(Savings(term, periodic=True).internal_rate, np.quantile(benefits, [tail, 1 - tail]))
+    lower, upper = map(Savings.level(term, periodic=True).internal_rate, np.quantile(benefits, [tail, 1 - tail]))
     return [lower, mean, upper]

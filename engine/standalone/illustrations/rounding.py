@@ -9,6 +9,11 @@ def nearest(rate: float, step: float) -> float:
     return _tidy(math.floor(math.expm1(rate) / step + 0.5) * step)
 
 
+def continuous(effective: float) -> float:
+    """The way back. A total loss is −∞."""
+    return math.log1p(effective) if effective > -1 else -math.inf
+
+
 def shown(scenario: str, rate: float, riskless: float, step: float) -> float:
     """The nearest step, unless that takes a scenario across the risk-free rate (1.2 and 3.2).
 

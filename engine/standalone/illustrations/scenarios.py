@@ -8,10 +8,12 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from suffisa.engine.assumptions.draws import square_root
+from suffisa.engine.standalone.illustrations.offer import savings_premiums
+from suffisa.engine.standalone.illustrations.participation import Index, participation_benefits
 from suffisa.engine.standalone.illustrations.savings import Savings
 from suffisa.engine.standalone.illustrations.simulation import scenario_benefits
 from suffisa.schemas.arrays import Floats
-from suffisa.schemas.standalone.illustration import CLASSES, SCENARIOS, Assumptions, Product
+from suffisa.schemas.standalone.illustration import CLASSES, SCENARIOS, Assumptions, Participation, Product
 
 Growth = Callable[[int, Floats], Floats]
 """For a year and the class weights [pot, class]: each pot's continuous gross return, by [case, pot]."""
@@ -22,10 +24,19 @@ class Outcome(NamedTuple):
 
     gross: Floats
     net: Floats
+    """After the funds' costs only. The amounts are calculated with it (3.1)."""
 
 
 def savings_of(product: Product) -> Savings:
-    return Savings(product.term, product.premium == "periodic")
+    return Savings.level(product.term, product.premium == "periodic")
+
+
+def _gross_and_net_savings(product: Product) -> tuple[Savings, Savings]:
+    """The gross return is that of the whole premiums (4.1). The net one weighs the years by what an offer invests."""
+    whole = savings_of(product)
+    if not product.premium_paid:
+        return whole, whole
+    return whole, Savings(np.maximum(savings_premiums(product), 0) / product.premium_paid)
 
 
 def risk_free(product: Product, assumptions: Assumptions) -> float:
@@ -68,14 +79,16 @@ def three_returns(mean: float, volatility: float, term: int, riskless: float, qu
 
 
 def illustrate(product: Product, assumptions: Assumptions, extra_costs: float = 0) -> Outcome:
-    savings, means, spread = savings_of(product), class_returns(product, assumptions), covariances(assumptions)
+    means, spread = class_returns(product, assumptions), covariances(assumptions)
     riskless = risk_free(product, assumptions)
 
     def by_scenario(year: int, weights: Floats) -> Floats:
         pots = ((pot @ means, math.sqrt(pot @ spread @ pot)) for pot in weights)
         return np.array([three_returns(*pot, product.term, riskless, assumptions.quantile) for pot in pots]).T
 
-    if product.is_simulated:
+    if product.participation:
+        benefits = _participation_benefits(product, product.participation, assumptions, extra_costs)
+    elif product.is_simulated:
         benefits = _simulated_benefits(product, assumptions, extra_costs)
     else:
         benefits = _maturity_benefits(product, by_scenario, extra_costs)
@@ -84,7 +97,7 @@ def illustrate(product: Product, assumptions: Assumptions, extra_costs: float = 
             savings.internal_rate(float(_whole_product(product, fund, scenario, is_net)))
             for scenario, fund in enumerate(funds)
         ]
-        for is_net, funds in enumerate(benefits)
+        for is_net, (savings, funds) in enumerate(zip(_gross_and_net_savings(product), benefits, strict=True))
     )
     return Outcome(np.array(gross), np.array(net))
 
@@ -111,17 +124,52 @@ def _simulated_benefits(product: Product, assumptions: Assumptions, extra_costs:
     return scenario_benefits(funds, product, riskless, assumptions.quantile, guaranteed_benefit(product) > riskless)
 
 
+def _participation_benefits(
+    product: Product, terms: Participation, assumptions: Assumptions, extra_costs: float
+) -> Floats:
+    """[before or after costs, scenario]. The index is each year's mix of the funds."""
+
+    def funds(credited: Iterable[Floats]) -> Floats:
+        by_year = iter(credited)
+        with np.errstate(divide="ignore"):  # leverage can lose all
+            return _maturity_benefits(product, lambda year, weights: np.log1p(next(by_year))[:, None], extra_costs)
+
+    spread, savings = covariances(assumptions), savings_of(product)
+    shares = np.array([shares for shares, _ in _allocations(product)])
+    exposures = _with_target(shares @ _mixes(product), product, spread)
+    at_maturity = savings.premiums * np.exp(risk_free(product, assumptions) * np.arange(product.term, 0, -1))
+    riskless = risk_free_benefit(product, assumptions)
+    index = Index(
+        terms,
+        means=exposures @ class_returns(product, assumptions),
+        volatilities=_volatilities(exposures, spread),
+        stakes=np.cumsum(at_maturity) / riskless,
+        funds=funds,
+    )
+    all_above = guaranteed_benefit(product) > riskless
+    return participation_benefits(index, riskless, assumptions.quantile, all_above, product.seed, product.draws)
+
+
+def _mixes(product: Product) -> Floats:
+    """[fund, class]."""
+    return np.array([[fund.mix.get(name, 0.0) for name in CLASSES] for fund in product.funds.values()])
+
+
+def _volatilities(weights: Floats, spread: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("pi,ij,pj->p", weights, spread, weights)))
+
+
 def _maturity_benefits(product: Product, growth: Growth, extra_costs: float) -> Floats:
     """[before or after costs, case]. Rebalanced funds are one pot; otherwise each is a pot of its own (4.1)."""
-    mixes = np.array([[fund.mix.get(name, 0.0) for name in CLASSES] for fund in product.funds.values()])
-    costs, savings = np.array([fund.costs + extra_costs for fund in product.funds.values()]), savings_of(product)
+    mixes, costs = _mixes(product), np.array([fund.costs + extra_costs for fund in product.funds.values()])
+    premiums = np.array([savings.premiums for savings in _gross_and_net_savings(product)])
     values = np.zeros((2, 1, 1))
     for year, (shares, reallocated) in enumerate(_allocations(product)):
         pots, split = (shares[None], np.ones(1)) if product.rebalanced else (np.eye(len(shares)), shares)
         if reallocated:
             values = values.sum(axis=2, keepdims=True) * split
         charged = np.array([0 * split, pots @ costs])[:, None]
-        values = (values + savings.premium(year) * split) * np.exp(growth(year, pots @ mixes) - charged)
+        values = (values + premiums[:, year, None, None] * split) * np.exp(growth(year, pots @ mixes) - charged)
     return np.asarray(values.sum(axis=2))
 
 
@@ -137,15 +185,18 @@ def _with_target(weights: Floats, product: Product, spread: Floats) -> Floats:
     """A volatility target scales the exposure by target ÷ volatility, and the rest is in the money market (4.2)."""
     if product.volatility_target is None:
         return weights
-    volatilities = np.sqrt(np.einsum("pi,ij,pj->p", weights, spread, weights))[:, None]
+    volatilities = _volatilities(weights, spread)[:, None]
     exposure = np.minimum(product.volatility_target / np.maximum(volatilities, 1e-12), product.most_exposure)
     return np.asarray(exposure * weights + (1 - exposure) * (np.array(CLASSES) == "money_market"))
 
 
 def _whole_product(product: Product, funds: Floats, scenario: int, is_net: int) -> Floats:
     """With a hybrid's traditional part in that scenario (4.1), and never below the guarantee (4.2)."""
-    savings = savings_of(product)
+    savings = _gross_and_net_savings(product)[is_net]
     if classic := product.classic:
         rate = math.log1p(getattr(classic, SCENARIOS[scenario])) - is_net * classic.costs
         funds = (1 - classic.share) * funds + classic.share * savings.values(rate)[-1]
+    if is_net and product.premium_paid:
+        # An offer adds the guarantee at maturity. In this return it would lift the surrender values, too.
+        return funds
     return np.maximum(funds, guaranteed_benefit(product))

@@ -63,8 +63,8 @@ def scenario_benefits(funds: Funds, product: Product, riskless: float, quantile:
         return np.repeat(funds(calm[:, :, None]), 3, axis=1)
     benefits, log_weights = _sample(funds, product, slope, _tail_centres(funds, calm, riskless))
     # Each end is summed on its own, since 1 − p loses a small p.
-    lows = [_tail(own, log_weights) for own in benefits]
-    highs = [_tail(-own, log_weights) for own in benefits]
+    lows = [tail_of(own, log_weights) for own in benefits]
+    highs = [tail_of(-own, log_weights) for own in benefits]
     log_below = lows[GROSS].log_share(riskless)
     log_above = 0.0 if all_above else highs[GROSS].log_share(-riskless)
     half = math.log(0.5)
@@ -78,7 +78,7 @@ def scenario_benefits(funds: Funds, product: Product, riskless: float, quantile:
     )
 
 
-def _tail(benefits: Floats, log_weights: Floats) -> Tail:
+def tail_of(benefits: Floats, log_weights: Floats) -> Tail:
     order = np.argsort(benefits, kind="stable")
     ordered = log_weights[order]
     up_to = np.logaddexp.accumulate(ordered)
@@ -102,7 +102,7 @@ def _sample(funds: Funds, product: Product, slope: Floats, tails: list[Floats]) 
     benefits, log_weights = [], []
     for number, (direction, count) in enumerate(zip([slope, *tails], counts, strict=True)):
         log_densities = np.repeat(offsets[:, None], count, axis=1)
-        shocks = _stratified(direction, product.seed, number * product.term, count)
+        shocks = stratified(direction, product.seed, number * product.term, count)
         drawn = funds(_shifted(shocks, centres, number, log_densities))
         is_densest = log_densities.argmax(axis=0) == number
         benefits.append(drawn[:, is_densest])
@@ -119,7 +119,7 @@ def _shifted(shocks: Iterable[Floats], centres: Floats, number: int, log_densiti
         yield shifted
 
 
-def _stratified(direction: Floats, seed: int, first_stream: int, draws: int) -> Iterator[Floats]:
+def stratified(direction: Floats, seed: int, first_stream: int, draws: int) -> Iterator[Floats]:
     """Each year's shocks, whose sums along `direction` are the normal quantiles at (i + ½) / draws.
 
     Each year is drawn given what is left of that sum, as in a Brownian bridge. A lognormal benefit depends on the
