@@ -59,7 +59,7 @@ def test_a_rare_side_against_a_convolution(floor, cap):
     below = chances[rates <= 0.00521].sum()
     assert min(below, 1 - below) < 2e-4
     expected = rates[np.searchsorted(up_to, levels(below))]
-    assert simulated({"floor": floor, "cap": cap}, 30).gross == pytest.approx(expected, abs=6e-5)
+    assert simulated({"floor": floor, "cap": cap}, 30, draws=100_000).gross == pytest.approx(expected, abs=6e-5)
 
 
 @pytest.mark.parametrize(("share", "floor", "cap"), [(0.6, 0, 0.04), (2, -0.3, 0.5)])
