@@ -5,6 +5,7 @@ import json
 import re
 import sys
 from contextlib import nullcontext
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -31,7 +32,9 @@ def _as_years(flag: str, text: str | None) -> list[str] | None:
         return None
     parts = [part.strip() for part in re.split(r";|,\s", text)]
     for part in parts:
-        if re.fullmatch(r"[\d'’]+,\d+ ?%?|\d{1,3}(,\d{3})+(\.\d+)?", part):
+        pairs = [",".join(pair) for pair in pairwise(part.split(","))]
+        may_be_decimal = "." not in part and any(re.fullmatch(r"[\d'’\s]+,\d+\s?%?", pair) for pair in pairs)
+        if may_be_decimal or any(re.fullmatch(r"\d{1,3},\d{3}(\.\d+)?", pair) for pair in pairs):
             cause = f'{part} may be one number or several; write a number as 1200.50, and years as "200, 250"'
             raise refusal(flag, cause)
     return [year for part in parts for year in part.split(",")]

@@ -82,6 +82,11 @@ def warnings(found: Figures, assumptions: Assumptions, day: date) -> Iterator[st
             "the reduction in yield is negative, so the costs do not show in it: a guarantee makes them good, or the "
             "return is negative and the risk costs count in full (AVO art. 129b(3)(c))"
         )
+    elif found["mid"]["maturity_benefit"] > found["mid"]["values"][-1]:
+        yield (
+            "the guarantee lifts the maturity benefit of the mid scenario, so the reduction in yield does not show "
+            "all the costs (AVO art. 129b(3)(c))"
+        )
 
 
 def show(found: Figures, product: Product, assumptions: Assumptions) -> None:

@@ -35,12 +35,12 @@ class Rule(ABC):
         """Up to and with the last of these months."""
         return math.fsum(rates[-self.average_months :]) / self.average_months
 
-    def triggers(self, rates: Sequence[float], in_force: Sequence[float]) -> bool:
+    def triggers(self, rates: Sequence[float], in_force: Sequence[float | None]) -> bool:
         """Whether this rule's figure lay `gap` or more to one side of one rate in force, in each of the last months."""
-        months = self.months_in_a_row
-        if len(rates) < self.average_months + months - 1 or list(in_force[-months:]) != [in_force[-1]] * months:
+        months, latest = self.months_in_a_row, in_force[-1]
+        if latest is None or len(rates) < self.average_months + months - 1 or set(in_force[-months:]) != {latest}:
             return False
-        gaps = [self.figure(self.average(rates[: len(rates) - back])) - in_force[-1] for back in range(months)]
+        gaps = [self.figure(self.average(rates[: len(rates) - back])) - latest for back in range(months)]
         return min(gaps) >= self.gap - _NOISE or max(gaps) <= _NOISE - self.gap
 
 
@@ -100,11 +100,13 @@ def maximum_rates(series: pl.DataFrame, current: float | None, parameters: Param
     """
     rows, assumed = [], None
     rates: list[float] = []
-    in_force: list[float] = []
+    in_force: list[float | None] = []
     for month, rate, given in series.select("month", "rate", "in_force").iter_rows():
         rule = rule_of(month, parameters)
         rates.append(rate)
         if len(rates) < rule.average_months:
+            # Too short for the ten-year mean, this month can still count towards a trigger of the four-year one.
+            in_force.append(given if current is None else current)
             continue
         average = rule.average(rates)
         figure = rule.figure(average)

@@ -111,6 +111,20 @@ def test_a_guarantee_that_hides_the_costs_gets_a_warning():
     assert found["mid"]["net"] == round(yield_of([6000] * 5, 31_500), 4) and "is negative" in warnings
 
 
+def test_so_does_one_that_hides_a_part_of_them():
+    """Costs of 20% and of 50% give the same reduction in yield, since the guarantee is what is paid."""
+    flags = (*OFFER, "--term", 5, "--guarantee", 1, "--draws", 4000, "--premium-costs")
+    for costs in (0.2, 0.5):
+        found, warnings = run(*flags, costs)
+        assert found["mid"]["net"] == 0 and "does not show all the costs" in warnings
+    assert not run(*flags, 0.01)[1]
+
+
+def test_commas_that_can_only_part_the_years():
+    flags = ("--premium-costs", "0.3,0.1,0,0", "--risk-premiums", "1 200; 50")
+    assert run(*OFFER, *flags) == run(*OFFER, "--premium-costs", "30%,10%,0", "--risk-premiums", "1200, 50")
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -120,6 +134,10 @@ def test_a_guarantee_that_hides_the_costs_gets_a_warning():
         ((*OFFER, "--premium-costs", 5), "if 5% is meant, write 0.05"),
         ((*OFFER, "--premium-costs", "0,05"), "may be one number or several"),
         ((*OFFER, "--risk-premiums", "1,200"), "may be one number or several"),
+        ((*OFFER, "--risk-premiums", "1 200,50"), "may be one number or several"),
+        ((*OFFER, "--risk-premiums", "1,200,1,300"), "may be one number or several"),
+        ((*OFFER, "--risk-premiums", "1,200.50,1,300.50"), "may be one number or several"),
+        ((*OFFER, "--risk-premiums", "200,50,210,50"), "may be one number or several"),
         ((*OFFER, "--risk-premiums", -1), "-1 is not between 0"),
         ((*OFFER, "--risk-premiums", 7200), "leave nothing of it to save"),
         ((*OFFER, "--risk-premiums", "100, 20000"), "in year 2 of the unfavourable scenario"),

@@ -54,6 +54,12 @@ def test_a_month_needs_only_the_history_of_its_own_rule(tmp_path):
         assert message in refused("tariff", "max-rate", series(tmp_path, last, [1] * months))
 
 
+def test_the_trigger_of_january_2024_needs_no_ten_year_mean(tmp_path):
+    for months, expected in ((51, [True, True]), (50, [False, True])):
+        table = printed("tariff", "max-rate", series(tmp_path, (2024, 2), [1] * months), "--current", 0.0125)
+        assert table["trigger"].to_list() == expected
+
+
 def test_after_a_trigger_the_rate_is_the_adjusted_mean_itself(tmp_path):
     """Each month at 6.1% lifts the mean by 0.125 points from 0.1%, so the second makes a gap of exactly a quarter."""
     table = printed("tariff", "max-rate", series(tmp_path, (2026, 6), [0.1] * 48 + [6.1] * 4 + [0.1]))
