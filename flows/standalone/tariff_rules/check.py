@@ -49,6 +49,7 @@ NO_PREMIUM = "the row shows no premium, and the modified reserve needs it"
 EARLY_FUND = (
     "the fund is below two thirds of the inventory reserve (AVO art. 127), if acquisition costs are spent at issue"
 )
+NO_VALUES_YET = "; until then the whole reserve is lost, and AVO art. 127(2)(g) names no such exception"
 GUARANTEE = "the reserve must include the guarantee's value (annex 2), which is not worked out"
 
 
@@ -295,7 +296,7 @@ def _settlement(check: str, found: list[Cases]) -> Outcome:
     if undecided := sum((Counter(cases.undecided) for cases in found), Counter[str]()):
         reasons = "; ".join(f"in {count:,} of {total:,} cases {reason}" for reason, count in undecided.items())
         return Outcome(check, "not tested", remark=f"no breach is found, but {reasons}")
-    return Outcome(check, "passes", remark=f"AVO art. 127 and annex 2 hold in every year; cases: {total:,}")
+    return Outcome(check, "passes", remark=f"AVO art. 127 and annex 2 hold in every year with values; cases: {total:,}")
 
 
 def _limits(valuation: Valuation, terms: Terms) -> list[Outcome]:
@@ -314,7 +315,7 @@ def _limits(valuation: Valuation, terms: Terms) -> list[Outcome]:
             _verdict(tariff.values_after_years <= years),
             tariff.values_after_years,
             years,
-            "circular art. 23",
+            "circular art. 23" + (NO_VALUES_YET if tariff.values_after_years else ""),
         ),
     ]
 

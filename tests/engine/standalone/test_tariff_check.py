@@ -90,6 +90,13 @@ def test_bvg_tariffs_are_not_held_to_the_rules_for_other_business(tmp_path):
     assert {other[check]["verdict"] for check in ("technical_rate", "zillmer_rate", "values_after_years")} == {"fails"}
 
 
+@pytest.mark.parametrize("years", [0, 3])
+def test_the_years_without_values_are_not_said_to_meet_the_avo(tmp_path, years):
+    found = checked(tmp_path, "endowment", {"values_after_years": years}, PERIODIC)
+    assert "in every year with values" in found["settlement_policies"]["remark"]
+    assert ("whole reserve is lost" in found["values_after_years"]["remark"]) == bool(years)
+
+
 def test_a_unit_linked_single_premium_may_lose_five_per_cent_at_most(tmp_path):
     """With no interest or deaths, the 3 points too many are to be spread over the 40 years (no. 77)."""
     tariff, row = {"acquisition": 0.08}, sold(1995, cells=SINGLE)
