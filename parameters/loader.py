@@ -76,10 +76,15 @@ class ParameterSet:
         return {key.removeprefix(start): self[key] for key in self.entries if key.startswith(start)}
 
     def as_of(self, day: date) -> "ParameterSet":
-        """Without the amendments that were not yet law (directive, 6.6.3). A figure with no forerunner stays."""
-        enacted = {key: entry for key, entry in self.entries.items() if entry.enacted <= day.isoformat()}
-        later = [key for key in self.entries if key not in enacted and _sibling(key, enacted)]
-        return replace(self, entries={key: entry for key, entry in self.entries.items() if key not in later})
+        """Without the amendments that were not yet law (directive, 6.6.3). A table's oldest figures always stay."""
+
+        def counts(key: str, entry: Parameter) -> bool:
+            if entry.enacted <= day.isoformat():
+                return True
+            older = {name: other for name, other in self.entries.items() if other.enacted < entry.enacted}
+            return _sibling(key, older) is None
+
+        return replace(self, entries={key: entry for key, entry in self.entries.items() if counts(key, entry)})
 
     @property
     def examples(self) -> list[str]:

@@ -30,6 +30,8 @@ class Book:
     tied_assets: pl.DataFrame
     plans: pl.DataFrame
     """Of strengthening."""
+    beyond_surrender: float
+    """The most by which the settlement values exceed the surrender values."""
 
     @property
     def inputs(self) -> Inputs:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from suffisa.engine.adequacy.book import Book
-from suffisa.engine.adequacy.law import years_below_minimum_interest
+from suffisa.engine.adequacy.law import has_minimum_interest, years_below_minimum_interest
 from suffisa.engine.adequacy.minimum_test import HALF_A_CENT
 from suffisa.engine.numerics.yearly import by_year
 from suffisa.parameters.loader import shipped_set
@@ -26,8 +26,6 @@ COSTS_TOLERANCE = 0.01
 """How much of the booked costs the first projected year may lack. The directive gives no figure."""
 _MARGINS = ("T1.", "T4.", "T5a.", "T5b.", "T6.", "P10.2.11")
 _FIXED = ("directive.", "avo.", "avo_finma.")
-OF_THE_AVO = "AVO, art. "
-"""How the section of a departure from the ordinance starts. Any other is the directive's."""
 
 
 def _annuity_trend(book: Book) -> Iterator[str]:
@@ -181,7 +179,7 @@ def _law_out_of_date(book: Book) -> Iterator[str]:
 
 def _minimum_interest(book: Book) -> Iterator[str]:
     """Each basis with the first such year."""
-    for terms in book.savings:
+    for terms in book.savings if has_minimum_interest(book.inputs) else ():
         yield from (f"{terms.tariff.basis}: {y}" for y in years_below_minimum_interest(terms.basis, book.inputs)[:1])
 
 
@@ -244,21 +242,26 @@ KINDS = {
         _inflation_reserve,
     ),
     "minimum_interest": Kind(
-        "6.6.2", "Mandatory savings are credited less than the BVG minimum interest", _minimum_interest
+        "BVV 2, art. 12", "Mandatory savings are credited less than the BVG minimum interest", _minimum_interest
     ),
     "law_out_of_date": Kind(
         "6.6.3", "The law is not known for the year in which the projection starts", _law_out_of_date
     ),
-    "target_amount": Kind(f"{OF_THE_AVO}56", "The tied assets are below their target amount", _target_amount),
+    "target_amount": Kind("AVO, art. 56", "The tied assets are below their target amount", _target_amount),
     "strengthening_plan": Kind(
-        f"{OF_THE_AVO}62", "A plan of strengthening has ended, or lacks the margin that it needs", _strengthening_plan
+        "AVO, art. 62", "A plan of strengthening has ended, or lacks the margin that it needs", _strengthening_plan
     ),
     "settlement_values": Kind(
-        f"{OF_THE_AVO}63",
+        "AVO, art. 63",
         "The provisions less activated acquisition costs do not cover the settlement values",
         _settlement_values,
     ),
 }
+
+
+def is_of_the_directive(section: str) -> bool:
+    """Any other section starts with the name of its law."""
+    return section[:1].isdigit()
 
 
 def departures(book: Book) -> list[dict[str, str | None]]:

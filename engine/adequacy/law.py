@@ -29,9 +29,17 @@ def out_of_date(inputs: Inputs, used: Iterable[Terms]) -> dict[str, int]:
     return {law: year for law, year in known.items() if year < first_year(inputs)}
 
 
+def has_minimum_interest(inputs: Inputs) -> bool:
+    """Not if the projection starts before the first year of the parameters."""
+    return first_year(inputs) >= min(map(int, inputs.parameters.table("bvg.minimum_interest")))
+
+
 def years_below_minimum_interest(basis: Basis, inputs: Inputs) -> list[int]:
-    """The calendar years in which such a projection year starts. The last legal rate goes on (BVV 2, art. 12)."""
+    """The last legal rate goes on (BVV 2, art. 12). A year across two calendar years has their mean by months."""
     years = first_year(inputs) + np.arange(OLDEST_LIVES)
     credited = bvg.mandatory_interest(basis, inputs.parameters, len(years))
-    least = bvg.in_force(inputs.parameters, "bvg.minimum_interest", years)
-    return list(years[credited < least - _NOISE].tolist())
+    at_start, at_end = (bvg.in_force(inputs.parameters, "bvg.minimum_interest", years + later) for later in (0, 1))
+    share_of_next_year = inputs.closing.valuation_date.month % 12 / 12
+    least = at_start + (at_end - at_start) * share_of_next_year
+    is_by_next_year = credited >= at_start - _NOISE
+    return list((years + is_by_next_year)[credited < least - _NOISE].tolist())

@@ -9,6 +9,7 @@ import polars as pl
 
 from suffisa.engine.adequacy.sub_portfolios import Assignment
 from suffisa.engine.products.batches import Projection
+from suffisa.engine.products.capital.terms import SURRENDERABLE
 from suffisa.engine.projection.cohort import Batch
 from suffisa.engine.projection.valuation import Valuation
 from suffisa.schemas.arrays import Floats
@@ -45,8 +46,18 @@ def cover_amounts(batch: Batch, projection: Projection, valuation: Valuation) ->
         "indexed_reserve": booked * (batch["inflation_indexed"] & batch["in_payment"]),
         "carried_over": projection.carried_over,
         "surrender_value": projection.surrender_values,
+        "beyond_surrender": _beyond_surrender(batch, floor, projection, valuation),
+        "allotted_surplus": count * (batch["surplus_account"] + batch["terminal_bonus_provision"]),
         "funds": required_funds(projection, valuation),
     }
+
+
+def _beyond_surrender(batch: Batch, tariff_reserve: Floats, projection: Projection, valuation: Valuation) -> Floats:
+    """The most by which a cover's value on being made paid-up can exceed its surrender value: up to its reserve."""
+    products = [terms.product for terms in valuation.catalogue.terms]
+    pays_all = np.array([product.name in SURRENDERABLE or product.carries_savings for product in products])
+    beyond = np.fmax(tariff_reserve - projection.surrender_values, 0)
+    return np.where(pays_all.take(batch["terms"]) | batch["in_payment"], 0, beyond)
 
 
 def required_funds(projection: Projection, valuation: Valuation) -> Floats:

@@ -12,8 +12,11 @@ from suffisa.schemas.settings.closing import Closing
 from suffisa.schemas.settings.ordinance import StrengtheningPlan
 
 _FIGURES = ("to_book", "instalment", "remaining", "margin", "least_margin")
+_FLAGS = ("has_margin", "is_behind")
 SCHEMA = pl.Schema(
-    {"sub_portfolio": str, "approval": str, "last_year": int} | dict.fromkeys(_FIGURES, float) | {"has_margin": bool}
+    {"sub_portfolio": str, "approval": str, "last_year": int}
+    | dict.fromkeys(_FIGURES, float)
+    | dict.fromkeys(_FLAGS, bool)
 )
 
 
@@ -34,8 +37,8 @@ def _this_year(sub_portfolio: Mapping[str, Any], plan: StrengtheningPlan, year: 
     margin     = balance + held + floor_held − best estimate
     """
     held, lacking, for_floor = sub_portfolio["held"], sub_portfolio[ADD_TO_HELD], sub_portfolio[ADD_TO_FLOOR_HELD]
-    share_passed = min((year - plan.first_year + 1) / plan.years, 1)
-    due = plan.held_before + (held + lacking - plan.held_before) * share_passed
+    yearly = (held + lacking - plan.held_before) / plan.years
+    due = plan.held_before + yearly * min(year - plan.first_year + 1, plan.years)
     by_plan = round(min(max(due - held, 0), lacking), 2)
     margin = sub_portfolio["#booked"] - sub_portfolio[BEST_ESTIMATE]
     least_margin = plan.least_margin * abs(sub_portfolio[BEST_ESTIMATE])
@@ -49,4 +52,5 @@ def _this_year(sub_portfolio: Mapping[str, Any], plan: StrengtheningPlan, year: 
         "margin": margin,
         "least_margin": least_margin,
         "has_margin": margin >= max(least_margin, HALF_A_CENT),
+        "is_behind": held < max(due - yearly, plan.held_before) - 2 * HALF_A_CENT,
     }

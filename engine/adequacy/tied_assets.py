@@ -1,7 +1,7 @@
 """The target amount of each pool's tied assets (AVO, art. 56 and 71; AVO-FINMA, art. 58 and 59)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
@@ -12,14 +12,19 @@ from suffisa.schemas.inputs import Inputs
 from suffisa.schemas.results import FUNDS
 from suffisa.schemas.settings.ordinance import TiedAssets
 
-_AMOUNTS = ("provisions", "surcharge", "target", "assets", "cover", "deductions", "liabilities", "unit_linked_funds")
-SCHEMA = pl.Schema({"pool": str} | dict.fromkeys(_AMOUNTS, float))
+_AMOUNTS = ("provisions", "surcharge", "target", "assets", "cover")
+_PARTS = ("deductions", "liabilities", "unit_linked_funds", "surplus_left_out")
+SCHEMA = pl.Schema({"pool": str} | dict.fromkeys((*_AMOUNTS, *_PARTS), float))
 
 
 def target_amounts(
-    tested: pl.DataFrame, parts: Sequence[SubPortfolio], activated: Floats, inflation_fund: float, inputs: Inputs
+    tested: pl.DataFrame,
+    parts: Sequence[SubPortfolio],
+    sums: Mapping[str, Floats],
+    inflation_fund: float,
+    inputs: Inputs,
 ) -> pl.DataFrame:
-    """`activated` are each sub-portfolio's acquisition costs, which its balance has lost and the provisions keep.
+    """`sums` are by sub-portfolio. Its balance has lost the activated acquisition costs, which the provisions keep.
 
     provisions = reserves + premium carry-forward + held + to book + certain surplus fund + inflation fund
     surcharge  = 1% · (provisions − funds at the policyholder's risk)
@@ -28,9 +33,10 @@ def target_amounts(
     amounts = tested.select(
         pool=pl.Series([part.pool for part in parts], dtype=pl.String),
         is_group=pl.Series([part.business == "group" for part in parts], dtype=pl.Boolean),
-        provisions=BOOKED + pl.Series(activated) + pl.col("final_to_book"),
+        provisions=BOOKED + pl.Series(sums["activated"]) + pl.col("final_to_book"),
         # Under a guarantee, the policyholder does not bear the whole risk.
         funds=pl.col(FUNDS) * ~pl.col("complex"),
+        allotted=pl.Series(sums["allotted_surplus"]),
     )
     settings, of_the_fund = inputs.closing.tied_assets, _pool_of_the_inflation_fund(amounts)
     rows = []
@@ -41,9 +47,10 @@ def target_amounts(
         surcharge = inputs.parameters["avo_finma.surcharge"] * max(provisions - funds, 0)
         target = provisions - given.deductions + given.liabilities + surcharge
         cover = given.assets / target if given.assets is not None and target > 0 else None
-        rows.append(
-            (pool, provisions, surcharge, target, given.assets, cover, given.deductions, given.liabilities, funds)
-        )
+        # What the covers' own columns show, and the ledger's figures cannot all hold.
+        left_out = round(max(math.fsum(own["allotted"]) - given.liabilities - given.surplus_fund, 0), 2)
+        parts_of_it = given.deductions, given.liabilities, funds, left_out
+        rows.append((pool, provisions, surcharge, target, given.assets, cover, *parts_of_it))
     return pl.DataFrame(rows, SCHEMA, orient="row")
 
 

@@ -109,8 +109,9 @@ def _book(
         tested,
         first_year_costs=math.fsum(totals.cash_flows[:, 0, 0, CASH_FLOWS.index("costs")]),
         backed=backed_provisions(tested, [own.pool for own in parts]),
-        tied_assets=target_amounts(tested, parts, totals.sums["activated"], inflation_fund, inputs),
+        tied_assets=target_amounts(tested, parts, totals.sums, inflation_fund, inputs),
         plans=instalments(tested, covers.assignment, valuation.closing),
+        beyond_surrender=math.fsum(totals.sums["beyond_surrender"]),
     )
 
 

@@ -11,7 +11,7 @@ from rich import progress
 from rich.console import Console
 
 from suffisa.engine.adequacy.checklist import tally
-from suffisa.engine.adequacy.departures import OF_THE_AVO
+from suffisa.engine.adequacy.departures import is_of_the_directive
 from suffisa.flows.output import figures
 from suffisa.flows.output.figures import percent
 from suffisa.flows.output.printing import print_table
@@ -129,7 +129,7 @@ def show_run(folder: Path) -> bool:
     for departure in summary["departures"]:
         reason = f" Reason: {departure['reason']}" if departure["reason"] else ""
         what = f"{departure['text']} ({departure['concerns']})"
-        rules = "law" if departure["section"].startswith(OF_THE_AVO) else "directive"
+        rules = "directive" if is_of_the_directive(departure["section"]) else "law"
         print(printable(f"Departure from the {rules} ({departure['section']}): {what}.{reason}"))
     duties = tally(summary["checklist"])
     print(

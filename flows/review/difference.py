@@ -10,7 +10,7 @@ from suffisa.flows.review.changes import differences
 from suffisa.flows.store.run_folder import read_json, read_manifest, read_sub_portfolios
 from suffisa.schemas.settings.tariffs import Basis, Tariff
 
-_LATER_KEYS = ("lookups", "covers", "sql")
+_LATER_KEYS = ("tied_assets", "strengthening_plans", "lookups", "covers", "sql")
 _OF_EVERY_RELEASE = (
     "company",
     "currency",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, NotRequired, TypedDict
 
 from suffisa.engine.adequacy.checklist.evidence import Evidence
-from suffisa.parameters.loader import AVO, AVO_FINMA, BVG, DIRECTIVE
+from suffisa.parameters.loader import AVO, AVO_FINMA, DIRECTIVE
 
 STATUSES = DEPARTED, NOT_TESTED, MET, NOT_APPLICABLE = "departed", "not_tested", "met", "not_applicable"
 MOST_NAMED = 8
@@ -33,13 +33,14 @@ class Duty:
     departures: tuple[str, ...]
     """The kinds of departure that break it, whatever `check` finds."""
     takes_statement: bool
-    needs_bvg: bool = False
+    further_laws: tuple[str, ...]
+    """Those whose figures it uses."""
 
     @property
     def laws(self) -> set[str]:
         """Those on which it rests."""
-        cited = {DIRECTIVE: self.directive, AVO_FINMA: self.ordinance, AVO: self.avo, BVG: self.needs_bvg}
-        return {law for law, is_cited in cited.items() if is_cited}
+        cited = {DIRECTIVE: self.directive, AVO_FINMA: self.ordinance, AVO: self.avo}
+        return {law for law, is_cited in cited.items() if is_cited} | set(self.further_laws)
 
 
 class Entry(TypedDict):
@@ -56,20 +57,28 @@ class Entry(TypedDict):
 
 
 def computed(
-    directive: str = "", ordinance: str = "", departures: Iterable[str] = (), avo: str = "", needs_bvg: bool = False
+    directive: str = "",
+    ordinance: str = "",
+    departures: Iterable[str] = (),
+    avo: str = "",
+    further_laws: Iterable[str] = (),
 ) -> Callable[[Check], Duty]:
     """A duty that the run alone decides. The function's name is the rule's."""
     return lambda check: Duty(
-        check, directive, ordinance, avo, tuple(departures), takes_statement=False, needs_bvg=needs_bvg
+        check, directive, ordinance, avo, tuple(departures), takes_statement=False, further_laws=tuple(further_laws)
     )
 
 
 def judged(
-    directive: str = "", ordinance: str = "", departures: Iterable[str] = (), avo: str = "", needs_bvg: bool = False
+    directive: str = "",
+    ordinance: str = "",
+    departures: Iterable[str] = (),
+    avo: str = "",
+    further_laws: Iterable[str] = (),
 ) -> Callable[[Check], Duty]:
     """A duty that the actuary's statement settles wherever the run leaves it not tested."""
     return lambda check: Duty(
-        check, directive, ordinance, avo, tuple(departures), takes_statement=True, needs_bvg=needs_bvg
+        check, directive, ordinance, avo, tuple(departures), takes_statement=True, further_laws=tuple(further_laws)
     )
 
 

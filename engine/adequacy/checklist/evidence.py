@@ -83,6 +83,6 @@ class Evidence:
         holdings = self.book.inputs.holdings
         return {pool for pool in self.derived_pools if holdings[pool].filter(foreign, pl.col("book_value") != 0).height}
 
-    def margins_at_zero(self, *tables: str) -> set[str]:
-        """The keys of these tables of the directive for which the closing's parameters have no margin."""
-        return {key for key in KINDS["lax_parameters"].concerns(self.book) if key.startswith(tables)}
+    def lax_parameters(self, *starts: str) -> set[str]:
+        """The keys that start so, and in which the closing's parameters have no margin or depart from the rules."""
+        return {key for key in KINDS["lax_parameters"].concerns(self.book) if key.startswith(starts)}

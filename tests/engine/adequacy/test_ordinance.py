@@ -37,8 +37,11 @@ class Run:
         self.status = {entry["rule"]: entry["status"] for entry in self.summary["checklist"]}
         return self
 
-    def savings(self, day, interest=0.0125, **top):
-        basis, rows = CREDITED | {"mandatory_interest": [interest]}, [cover(**SAVER, term_years=None)]
+    def savings(self, day, *interest, **top):
+        basis, rows = (
+            CREDITED | {"mandatory_interest": list(interest or [0.0125])},
+            [cover(**SAVER, term_years=None, issue_date=date(2020, 1, 1))],
+        )
         return self(product="old_age_savings", tariff=SAVINGS, basis=basis, rows=rows, valuation_date=day, **top)
 
     def table(self, name):
@@ -88,6 +91,7 @@ def test_the_minimum_interest_is_that_of_the_closings_date(run):
     assert run.savings(date(2026, 12, 31)).departures["minimum_interest"] == "b: 2027"
     assert run.status["savings_interest"] == "departed" and "law_out_of_date" not in run.departures
     assert "lax_parameters" in run.savings(date(2026, 12, 31), own="bvg.minimum_interest.2027 = 0.01").departures
+    assert run.status["savings_interest"] == "departed"
     later = "bvg.minimum_interest.2030 = { value = 0.03, enacted = 2027-11-03 }"
     assert run.savings(date(2026, 12, 31), 0.02, own=later).status["savings_interest"] == "met"
 
@@ -100,7 +104,7 @@ def test_law_that_is_not_known_meets_no_duty_until_the_parameters_settle_it(run)
     others = "".join(f"known_until.{law} = 2028\n" for law in set(LAW.values()) - {"bvg"})
     run.savings(day, 0.02, own=others)
     assert run.departures["law_out_of_date"] == "known_until.bvg = 2027" and run.status["cash_flows"] == "met"
-    assert {run.status[rule] for rule, duty in DUTIES.items() if duty.needs_bvg} == {"not_tested"}
+    assert {run.status[rule] for rule, duty in DUTIES.items() if "bvg" in duty.laws} == {"not_tested"}
     figures = "".join(f"bvg.{name}.2028 = {shipped_set()[f'bvg.{name}.2027']}\n" for name in LIMITS)
     for own in ("known_until.bvg = 2028", f"{figures}bvg.minimum_interest.2028 = 0.02"):
         assert run.savings(day, 0.02, own=others + own).status["savings_interest"] == "met"
@@ -118,7 +122,7 @@ def test_settlement_values_are_covered_for_the_company_and_by_what_is_held(run):
     run(product="endowment", rows=[activated])
     assert run.summary["settlement_values"] == {"provisions": 700, "values": 1000, "shortfall": 300}
     assert run.departures["settlement_values"].endswith("= 300.00") and run.status["settlement_values"] == "departed"
-    assert "Departure from the AVO (art. 63)" in run.page
+    assert "Departure from the law (AVO, art. 63)" in run.page
     assert run(product="endowment", rows=[activated], held={"A": 300}).status["settlement_values"] == "met"
     ample = policy(policy_id="2", math_reserve=1300.0, activated_acquisition_costs=0.0, sub_portfolio="B")
     assert run(product="endowment", rows=[activated, ample]).status["settlement_values"] == "met"
@@ -196,3 +200,30 @@ def test_a_plan_with_no_margin_or_past_its_end_is_a_departure(run):
 )
 def test_a_setting_that_cannot_hold_is_refused(run, settings, cause):
     assert cause in refusal(run.write(rows=[policy(sub_portfolio="A")], **settings))
+
+
+def test_a_year_across_the_rise_needs_the_mean_and_an_early_closing_is_not_tested(run):
+    """One month at 1.25% and eleven at 2% are 1.9375%."""
+    assert run.savings(date(2026, 11, 30), 0.0193, 0.02).departures["minimum_interest"] == "b: 2027"
+    assert "minimum_interest" not in run.savings(date(2026, 11, 30), 0.0194, 0.02).departures
+    assert run.savings(date(2022, 12, 31), 0.01).status["savings_interest"] == "not_tested"
+    assert "2027" not in shipped_set().as_of(date(2022, 12, 31)).table("bvg.minimum_interest")
+
+
+def test_a_value_on_being_made_paid_up_keeps_the_duty_open(run):
+    assert run(rows=[policy(activated_acquisition_costs=300.0)]).status["settlement_values"] == "not_tested"
+    assert run().status["settlement_values"] == "met"
+
+
+def test_the_target_is_not_met_without_the_surplus_accounts_or_the_surcharge(run):
+    rows = [policy(surplus_account=30.0, terminal_bonus_provision=15.0)]
+    for liabilities, status in ((44, "not_tested"), (45, "met")):
+        run(rows=rows, tied_assets={"individual": {"assets": 2000, "liabilities": liabilities}})
+        assert run.status["target_amount"] == status
+    run(tied_assets={"individual": {"assets": 1000}}, own="avo_finma.surcharge = 0")
+    assert run.status["target_amount"] == "departed"
+
+
+def test_a_plan_that_was_not_kept_is_not_met(run):
+    assert with_plan(run, first_year=2023) == (37.5, 12.5) and run.status["strengthening_plan"] == "not_tested"
+    assert with_plan(run, held=25, first_year=2023) == (12.5, 12.5) and run.status["strengthening_plan"] == "met"

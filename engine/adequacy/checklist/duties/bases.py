@@ -1,9 +1,10 @@
 """The directive's chapter 6: the bases for biometry, costs, lapses, group life and options."""
 
-from suffisa.engine.adequacy.checklist.duty import Finding, computed, judged, met, not_applicable, not_tested
+from suffisa.engine.adequacy.checklist.duty import Finding, computed, departed, judged, met, not_applicable, not_tested
 from suffisa.engine.adequacy.checklist.evidence import Evidence
 from suffisa.engine.adequacy.departures import TIED_TO_PRICES
-from suffisa.engine.adequacy.law import first_year
+from suffisa.engine.adequacy.law import first_year, has_minimum_interest
+from suffisa.parameters.loader import BVG
 
 
 @judged("6.2.1")
@@ -86,9 +87,13 @@ def reinsurance(run: Evidence) -> Finding:
     return met("reinsured", names=bases) if bases else not_tested("no_reinsurance")
 
 
-@judged("6.6.2", departures=["minimum_interest"], needs_bvg=True)
+@judged("6.6.2", departures=["minimum_interest"], further_laws=[BVG])
 def savings_interest(run: Evidence) -> Finding:
-    return met("minimum_interest") if run.book.savings else not_applicable("no_savings")
+    if not run.book.savings:
+        return not_applicable("no_savings")
+    if keys := run.lax_parameters("bvg.minimum_interest."):
+        return departed("law_changed", names=keys)
+    return met("minimum_interest") if has_minimum_interest(run.book.inputs) else not_tested("no_minimum_interest")
 
 
 @judged("6.6.2")
@@ -104,12 +109,12 @@ def current_law(run: Evidence) -> Finding:
     return met("law_known", year=first_year(run.book.inputs))
 
 
-@computed("6.6.3", departures=["conversion_rate"], needs_bvg=True)
+@computed("6.6.3", departures=["conversion_rate"], further_laws=[BVG])
 def conversion_rate(run: Evidence) -> Finding:
     return met("legal_rate") if run.book.savings else not_applicable("no_savings")
 
 
-@computed("6.6.3, 6.6.4", departures=["conversion_loss"], needs_bvg=True)
+@computed("6.6.3, 6.6.4", departures=["conversion_loss"], further_laws=[BVG])
 def conversion_loss(run: Evidence) -> Finding:
     return met("loss_valued") if run.book.savings else not_applicable("no_savings")
 

@@ -60,7 +60,7 @@ def prudent_returns(run: Evidence) -> Finding:
         return not_applicable("no_simple_covers")
     if run.given_pools:
         return not_tested("returns_given", names=run.given_pools)
-    if keys := run.margins_at_zero("T1."):
+    if keys := run.lax_parameters("T1."):
         return departed("margins_at_zero", names=keys)
     return met("cuts_applied") if run.derived_pools else not_applicable("no_investment_risk")
 
@@ -100,14 +100,14 @@ def _with_given(run: Evidence, of_covers: Finding, *scenarios: str) -> Finding:
 def _scenario(run: Evidence, *tables: str) -> Finding:
     if not run.simple:
         return not_applicable("no_simple_covers")
-    keys = run.margins_at_zero(*tables)
+    keys = run.lax_parameters(*tables)
     return departed("margins_at_zero", names=keys) if keys else met("margins_applied")
 
 
 @computed("10.5", departures=["inflation_reserve"])
 def inflation_reserve(run: Evidence) -> Finding:
     reserve, currency = run.inflation_reserve, run.closing.currency
-    if keys := run.margins_at_zero("P10.2.11"):
+    if keys := run.lax_parameters("P10.2.11"):
         return departed("margins_at_zero", names=keys)
     if reserve["shortfall"]:
         return departed("fund_short", currency=currency, amount=float(reserve["shortfall"]))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from suffisa.engine.adequacy.departures import OF_THE_AVO
+from suffisa.engine.adequacy.departures import is_of_the_directive
 from suffisa.flows.output.figures import money
 from suffisa.flows.output.report.document import (
     Cell,
@@ -94,11 +94,8 @@ def _caveats(run: Source) -> Iterator[str]:
     for departure in run.summary["departures"]:
         reason = words("reason", reason=departure["reason"]) if departure["reason"] else words("no_reason")
         named = {"text": words(f"departures.{departure['departure']}"), "concerns": _cut(departure["concerns"])}
-        article = departure["section"].partition(OF_THE_AVO)[2]
-        yield words(
-            "departure_from_avo" if article else "departure",
-            **departure | named | {"reason": reason, "article": article},
-        )
+        frame = "departure" if is_of_the_directive(departure["section"]) else "departure_from_law"
+        yield words(frame, **named, section=words.translated(departure["section"]), reason=reason)
     if (plans := run.table("strengthening_plans")).height:
         now, later = (run.amount(math.fsum(plans[name]), 0) for name in ("instalment", "remaining"))
         yield words("plans_alert", n=plans.height, now=now, later=later)
