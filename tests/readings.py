@@ -44,7 +44,7 @@ def in_memory(closing, rows, tables):
     """The covers on the clock, and their valuation in the five scenarios. Nothing is validated."""
     model = Closing.model_validate({"valuation_date": support.TODAY, "policies": "-"} | without_nones(closing))
     tables = {name: rate_table(table) if isinstance(table, list) else table for name, table in tables.items()}
-    inputs = Inputs(None, model, shipped_set(), tables, [], None, {}, {}, {}, False)
+    inputs = Inputs(None, model, shipped_set().as_of(model.valuation_date), tables, [], None, {}, {}, {}, False)
     catalogue, cells = families.catalogue_of(inputs), pl.DataFrame(rows, infer_schema_length=None)
     typed = cells.select(
         pl.col(c.name).cast(c.dtype).fill_null(c.absent) if c.name in cells.columns else c.absent

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -111,7 +112,7 @@ def _levels(then: Side, returns: Mapping[str, Returns], now: Side, each: Mapper)
     ]
     before = required(added(each(on_old, then.covers.batches), on_old.assignment), beside_old, on_old.assignment)
 
-    blends = _blends(now, rolled.catalogue, expected, each)
+    blends = _blends(now, rolled.catalogue, then.catalogue.inputs.closing.valuation_date, expected, each)
     on_new = NewCovers(now.covers.assignment, blends, known)
     fixed = [_fixed_costs(then, now, months, valuation, ASSUMPTIONS[:done]) for done, valuation in enumerate(blends)]
     sums = added(each(on_new, now.covers.batches), on_new.assignment)
@@ -133,10 +134,12 @@ def _tests(catalogue: Catalogue, returns: Mapping[str, Returns], seen_from: int 
     return Valuation(catalogue, returns, scenarios, with_tariff=False)
 
 
-def _blends(now: Side, old: Catalogue, expected: Mapping[str, Returns], each: Mapper) -> list[Valuation]:
+def _blends(now: Side, old: Catalogue, old_day: date, expected: Mapping[str, Returns], each: Mapper) -> list[Valuation]:
     """On last year's assumptions, and after each step. A step that changes nothing repeats the valuation before it."""
     new = now.catalogue
-    entries = {**new.inputs.parameters.entries, **old.inputs.parameters.entries}
+    # This year's covers may need keys that last year lacked. An amendment of the law since then is no such key.
+    known_then = new.inputs.parameters.as_of(old_day)
+    entries = {**known_then.entries, **old.inputs.parameters.entries}
     on_old_parameters = with_parameters(new.inputs, replace(old.inputs.parameters, entries=entries))
     valuations: list[Valuation] = []
     for done in range(1, len(ASSUMPTIONS) + 1):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, NotRequired, TypedDict
 
 from suffisa.engine.adequacy.checklist.evidence import Evidence
@@ -56,30 +57,22 @@ class Entry(TypedDict):
     awaits_statement: bool
 
 
-def computed(
+def _duty(
+    takes_statement: bool,
     directive: str = "",
     ordinance: str = "",
     departures: Iterable[str] = (),
     avo: str = "",
     further_laws: Iterable[str] = (),
 ) -> Callable[[Check], Duty]:
-    """A duty that the run alone decides. The function's name is the rule's."""
-    return lambda check: Duty(
-        check, directive, ordinance, avo, tuple(departures), takes_statement=False, further_laws=tuple(further_laws)
-    )
+    """A decorator. The function's name is the rule's."""
+    return lambda check: Duty(check, directive, ordinance, avo, tuple(departures), takes_statement, tuple(further_laws))
 
 
-def judged(
-    directive: str = "",
-    ordinance: str = "",
-    departures: Iterable[str] = (),
-    avo: str = "",
-    further_laws: Iterable[str] = (),
-) -> Callable[[Check], Duty]:
-    """A duty that the actuary's statement settles wherever the run leaves it not tested."""
-    return lambda check: Duty(
-        check, directive, ordinance, avo, tuple(departures), takes_statement=True, further_laws=tuple(further_laws)
-    )
+computed = partial(_duty, False)
+"""A duty that the run alone decides."""
+judged = partial(_duty, True)
+"""A duty that the actuary's statement settles wherever the run leaves it not tested."""
 
 
 def met(key: str, /, **values: object) -> Finding:

@@ -10,6 +10,7 @@ import pytest
 from suffisa.engine.products.families import COLUMNS
 from suffisa.flows import run_closing
 from suffisa.parameters.corrections import corrections
+from suffisa.schemas import given
 from suffisa.schemas.market import holdings
 from tests.support import ROOT, invoke, refusal, refused, table_of
 
@@ -89,5 +90,5 @@ def test_a_run_with_a_correction_from_the_future_is_refused(example):
 def test_the_code_asks_for_just_the_corrections_of_figures():
     source = "".join(file.read_text("utf-8") for top in ("engine", "flows") for file in (ROOT / top).rglob("*.py"))
     asked_for = set(re.findall(r'"(\w+)" (?:not )?in [\w.]*corrections', source))
-    asked_for |= {column.correction for column in (*COLUMNS, *holdings.COLUMNS)} - {None}
+    asked_for |= {column.correction for column in (*COLUMNS, *holdings.COLUMNS, *given.COLUMNS)} - {None}
     assert asked_for == {correction.name for correction in corrections() if not correction.passes_over}

@@ -188,13 +188,13 @@ def a_year_on(tmp_path, closing, row, moved, **settings):
     return list(steps(run(write_closing(tmp_path / "b", closing, [row | moved], {"q": flat(0, 99)}), before)))
 
 
-def test_savings_that_earn_their_interest_and_credits_show_only_their_run_off(tmp_path):
-    """He is 41 in 2026, so he gets 10% of 90,720 − 26,460."""
+def test_savings_that_earn_their_interest_and_credits_show_only_their_run_off_and_the_new_law(tmp_path):
+    """He is 41 in 2026, so he gets 10% of 90,720 − 26,460. The deduction rises for 2027."""
     tariff = {"business": "group", "table": None, "conversion_rates": [{"mandatory": 0.068, "extra": 0.05}]}
     closing = simple_closing("old_age_savings", 0.01, tariff, {"take_up": 0.6, "mandatory_interest": [0.02]})
     row = cover(benefit=None, salary=90_720.0, mandatory_savings=1e5, math_reserve=1.5e5, extra_credit=1000.0)
     moved = {"mandatory_savings": 1.02e5 + 6426, "math_reserve": 1.53e5 + 6426 + 1000}
-    assert a_year_on(tmp_path, closing, row, moved) == ["run_off"]
+    assert a_year_on(tmp_path, closing, row, moved) == ["run_off", "parameters"]
 
 
 def test_a_fund_that_grows_as_expected_shows_only_its_run_off(tmp_path):
