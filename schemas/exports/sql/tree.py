@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any
 
 from suffisa.schemas.exports.sql.functions import COMPARISONS, FUNCTIONS, MONTHS_IN, Type
@@ -65,6 +65,9 @@ def tree_of(text: str) -> Node:
             if token.token_type == TokenType.DECIMAL and after.text != "(":
                 token.token_type = TokenType.DOUBLE  # The parser would round it to three digits.
         _refuse_per_cent_signs(tokens)
+        # Python's own limit will not do, since any library in the process may raise it.
+        if max(accumulate((token.text == "(") - (token.text == ")") for token in tokens), default=0) > _DEEPEST:
+            raise RecursionError
         parsed = [each for each in dialect.parser().parse_into(exp.Condition, tokens, text) if each]
         if len(parsed) != 1:
             raise ValueError("is not one expression")

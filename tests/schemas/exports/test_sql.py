@@ -226,7 +226,7 @@ def test_a_row_that_gets_no_result_is_a_fault(result, sql, kind, cause):
         ("a // 2", "none of the functions"),
         ("EXTRACT(HOUR FROM a)", "unit HOUR"),
         ("DATE '2020-01-01'", "gives a date"),
-        ("(" * 3000 + "a" + ")" * 3000, "(nested too deeply|no SQL expression)"),
+        ("(" * 3000 + "a" + ")" * 3000, "nested too deeply"),
         ("+".join("a" * 500), "nested too deeply"),
     ],
     ids=lambda text: text[:30],
