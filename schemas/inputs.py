@@ -84,7 +84,9 @@ def load_inputs(
 
     If the closing is refused, `look_further` may add what else it lacks.
     """
-    file, log, given = locator.one(toml), FaultLog(keep_all), {}
+    file = locator.one(toml)
+    log = FaultLog(keep_all)
+    given = {}
     locator.is_stored = frozen is not None
     corrections = all_corrections() if corrections is None else corrections
     lists = SmallLists(locator, file.name, keep_all, corrections)
@@ -208,7 +210,9 @@ def _assets(
     closing: Closing, parameters: ParameterSet, lists: SmallLists
 ) -> tuple[dict[str, pl.DataFrame], dict[str, dict[date, Quotes]]]:
     """Each pool's holdings, and the month-end curves of every currency in which they earn interest."""
-    locator, closing_file, keep_all = lists.locator, lists.closing_file, lists.keep_all
+    locator = lists.locator
+    closing_file = lists.closing_file
+    keep_all = lists.keep_all
     if not closing.pools:
         return {}, {}
     if closing.market is None:

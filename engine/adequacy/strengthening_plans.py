@@ -36,7 +36,9 @@ def _this_year(sub_portfolio: Mapping[str, Any], plan: StrengtheningPlan, year: 
     instalment = add_to_floor_held + max(due − held, 0)
     margin     = balance + held + floor_held − best estimate
     """
-    held, lacking, for_floor = sub_portfolio["held"], sub_portfolio[ADD_TO_HELD], sub_portfolio[ADD_TO_FLOOR_HELD]
+    held = sub_portfolio["held"]
+    lacking = sub_portfolio[ADD_TO_HELD]
+    for_floor = sub_portfolio[ADD_TO_FLOOR_HELD]
     yearly = (held + lacking - plan.held_before) / plan.years
     due = plan.held_before + yearly * min(year - plan.first_year + 1, plan.years)
     by_plan = round(min(max(due - held, 0), lacking), 2)

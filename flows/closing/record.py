@@ -100,7 +100,9 @@ def record(
 def _book(
     valuation: Valuation, covers: Accepted, totals: Totals, analysis: Analysis, inflation_reserve: dict[str, float]
 ) -> Book:
-    tested, parts, inputs = analysis.sub_portfolios, covers.assignment.sub_portfolios, valuation.catalogue.inputs
+    tested = analysis.sub_portfolios
+    parts = covers.assignment.sub_portfolios
+    inputs = valuation.catalogue.inputs
     inflation_fund = inflation_reserve["held"] + inflation_reserve["shortfall"]
     return Book(
         valuation.catalogue,

@@ -40,7 +40,9 @@ class Reconciliation:
 def reconcile(export: PortfolioExport, done: Validated, assignment: Assignment) -> Reconciliation:
     batches, tally = done.batches, done.reading.tally
     totals = partial(tally.totals, PORTFOLIO)
-    valued, read, taken = totals(what=VALUED), totals(), totals(what=TAKEN_BY_SET)
+    valued = totals(what=VALUED)
+    read = totals()
+    taken = totals(what=TAKEN_BY_SET)
     policies, policies_read, by_sub_portfolio = valued["covers"], read["covers"], None
     if batches[0].has_cover_ids:
         counts = [_policy_counts(batch, assignment) for batch in batches]

@@ -39,8 +39,12 @@ class Accepted:
 
 def accept(catalogue: Catalogue, portfolio: Portfolio, done: Validated, searched_columns: list[str]) -> Accepted:
     """Refuse the input with all its faults, or else assign its sub-portfolios."""
-    inputs, batches, reading = catalogue.inputs, done.batches, done.reading
-    faults, findings, way = reading.faults, reading.findings, way_in(catalogue)
+    inputs = catalogue.inputs
+    batches = done.batches
+    reading = done.reading
+    faults = reading.faults
+    findings = reading.findings
+    way = way_in(catalogue)
     way.judge(reading)
     if not faults and not batches:
         faults.add(inputs.file.name, "rows: the rules exclude every row, so nothing is left to value")

@@ -43,7 +43,9 @@ class FieldReader:
         self, field: str, label: str, column: Column, rows: pl.Series | None, how: Treatment = AS_THEY_ARE
     ) -> Cells:
         """Money is in its row's currency."""
-        cells, style, places = self.raw[field], self.sheet.style(field), self.places_of(field)
+        cells = self.raw[field]
+        style = self.sheet.style(field)
+        places = self.places_of(field)
         style = replace(style, exponent=0) if how.holds_unit else style
         refused: dict[str, pl.Series] = {}
         if cells.dtype in (pl.String, pl.Categorical) and (how.holds_unit or how.takes_bare_figures):

@@ -21,7 +21,9 @@ _MOST_SUSPECTS, _MOST_CLASSES = 2000, 50
 
 def check_subtotals(mapped: Mapped, export: Export, faults: FaultLog, findings: FaultLog) -> None:
     """One that says so and has the sum is refused. With only one of the two signs, it is a warning."""
-    rows, raw, name = mapped.rows, mapped.raw, export.kind.totals[0]
+    rows = mapped.rows
+    raw = mapped.raw
+    name = export.kind.totals[0]
     texts = [as_text(raw[field]) for field in mapped.sheet.fields if raw.schema[field] == pl.String]
     labels = pl.repeat(None, rows.height, dtype=pl.String, eager=True)
     for text in texts:

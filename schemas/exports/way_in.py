@@ -69,7 +69,10 @@ class WayIn:
 
     def open(self, files: ListedFiles, place: Workplace, reading: Reading) -> list[Sheet]:
         """The sheets that can be read on, with their lookups."""
-        export, log, sheets, work = self.export, reading.faults, list[Sheet](), place.folder
+        export = self.export
+        log = reading.faults
+        sheets = list[Sheet]()
+        work = place.folder
         layout = with_key_feeds(export) if export.lookups else export.layout
         for number, file in enumerate(files.own):
             with log.collecting():

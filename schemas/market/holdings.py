@@ -82,7 +82,9 @@ def rating_class(rating: str | None, market: Market) -> str | None:
 def read_holdings(lists: SmallLists, pool: str, closing: Closing, parameters: ParameterSet) -> pl.DataFrame:
     """[market.columns] and [market.values] hold for every file that has no mapping of its own for that column."""
     assert closing.market is not None
-    market, entries, log = closing.market, closing.pools[pool].holdings, FaultLog(lists.keep_all)
+    market = closing.market
+    entries = closing.pools[pool].holdings
+    log = FaultLog(lists.keep_all)
     names = [column.name for column in COLUMNS]
     for key in (key for key in (*market.columns, *market.values) if key not in names):
         raise refusal(
@@ -134,7 +136,9 @@ def holding_warnings(holdings: pl.DataFrame, closing: Closing, parameters: Param
 def _classified(rows: pl.DataFrame, closing: Closing) -> pl.DataFrame:
     """With the class (`kind`), the rating class (`grade`), the currency, and whether the position is `owed`."""
     assert closing.market is not None
-    kind, book, stated = pl.col("kind"), pl.col("book_value"), pl.col("nominal_currency").str.to_uppercase()
+    kind = pl.col("kind")
+    book = pl.col("book_value")
+    stated = pl.col("nominal_currency").str.to_uppercase()
     # A future or a swap may stand in the books at 0.
     exposure = pl.when(kind.is_in(WITH_INTEREST)).then("nominal").when(kind.is_in(REAL_ASSETS)).then("market_value")
     return rows.with_columns(

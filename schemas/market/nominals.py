@@ -73,7 +73,9 @@ def _contradictions(closing: Closing) -> Iterator[Rule]:
 
 
 def _wrong_rates(closing: Closing) -> Iterator[Rule]:
-    own_rate, rate, usual_rate = pl.col("exchange_rate"), pl.col("rate"), _rate_of("currency", closing)
+    own_rate = pl.col("exchange_rate")
+    rate = pl.col("rate")
+    usual_rate = _rate_of("currency", closing)
     price, for_one = _price(), f"give {closing.currency} for one unit"
     in_hundreds = (rate != 1) & (100 * price).is_between(1 / 2, 2)
     yield Rule("exchange_rate", f"{_IN_HUNDREDS}; {for_one}", in_hundreds & own_rate.is_not_null())
@@ -92,7 +94,9 @@ def _wrong_rates(closing: Closing) -> Iterator[Rule]:
 
 
 def _wrong_currencies(closing: Closing) -> Iterator[Rule]:
-    home, rate, usual_rate = closing.currency, pl.col("rate"), _rate_of("currency", closing)
+    home = closing.currency
+    rate = pl.col("rate")
+    usual_rate = _rate_of("currency", closing)
     price, is_unstated = _price(), pl.col("nominal_currency").is_null()
     state_it = "say under nominal_currency which currency it is in"
     taken_as_written = is_unstated & (rate == 1) & (pl.col("currency") != home)

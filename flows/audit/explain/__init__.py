@@ -158,7 +158,9 @@ def _rows_of(
     policy_id: str, catalogue: Catalogue, work: Path
 ) -> tuple[pl.DataFrame, dict[tuple[str, int], list[tuple[str, list[int]]]]]:
     """A policy's covers, which may stand anywhere in the portfolio; and what was looked up for each row."""
-    portfolio, rows, related = open_portfolio(catalogue, Workplace(work, keeps_places=True), FaultLog()), [], {}
+    portfolio = open_portfolio(catalogue, Workplace(work, keeps_places=True), FaultLog())
+    rows = []
+    related = {}
     way, reading = way_in(catalogue), portfolio.reading
     for mapped in (mapped for sheet in portfolio.sheets for mapped in way.batches(sheet, reading)):
         reading.faults.refuse_if_any()

@@ -88,7 +88,9 @@ def _with_no_amount(export: Survey, headers: list[str]) -> str | None:
 
 
 def closing_text(draft: Draft, references: References, tariff_table: str) -> str:
-    book, export, proposals = draft.book, draft.book.survey, draft.proposals
+    book = draft.book
+    export = draft.book.survey
+    proposals = draft.proposals
     sections = {
         "policies": one_or_more([name for extract in book.covers for name in references[extract]]),
         "unused": unused_lines(book),

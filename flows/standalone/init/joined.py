@@ -127,7 +127,9 @@ class Joined:
                 self._add_column(lookup, columns[header], is_shared)
 
     def _add_column(self, lookup: Lookup, cells: pl.Series, is_shared: bool) -> None:
-        survey, source, header = self.survey, lookup.extract, cells.name
+        survey = self.survey
+        source = lookup.extract
+        header = cells.name
         name = lookup.prefix + header
         survey.sample = survey.sample.with_columns(cells.alias(name))
         survey.origins[name] = Origin(

@@ -122,7 +122,9 @@ def _number_covers(ours: str, theirs: str) -> bool:
 
 def _further_pairs(extract: Extract, joined: Joined) -> list[tuple[str, str]]:
     """Columns with like headers and some like cells: first those that number the covers, and last dates."""
-    ours, theirs, found = joined.survey, extract.survey, list[tuple[bool, bool, int, int, str, str]]()
+    ours = joined.survey
+    theirs = extract.survey
+    found = list[tuple[bool, bool, int, int, str, str]]()
     for one in ours.sample.columns:
         for other in extract.headers:
             is_keyed = other in extract.sketches and any(column.header == one for column in joined.key_columns)
@@ -137,7 +139,9 @@ def _further_pairs(extract: Extract, joined: Joined) -> list[tuple[str, str]]:
 
 def _of_long_file(lookup: Lookup, joined: Joined) -> Lookup:
     """A column for each kind, if a code tells a key's rows apart. Else it is for the user to say."""
-    extract, survey, key = lookup.extract, lookup.extract.survey, list(lookup.on.values())
+    extract = lookup.extract
+    survey = lookup.extract.survey
+    key = list(lookup.on.values())
     others = [header for header in extract.headers if header not in key]
     codes = [h for h in others if 1 < len(survey.codes_of(h)) <= MOST_CODES and h in extract.sketches]
     codes.sort(key=lambda header: (survey.holds(header, "amount"), len(survey.codes_of(header))))

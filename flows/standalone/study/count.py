@@ -42,7 +42,10 @@ def count(study: Study, keys: Sequence[str]) -> Experience:
     keys = list(dict.fromkeys([*keys, *(["year"] if study.cut_off else [])]))
     found, log, locator = Experience(), FaultLog(study.keep_all), Locator(study.history.parent)
     parts: list[pl.DataFrame] = []
-    reports, extents, overlaps, reading = [], [], Overlaps(), Reading(log, found.findings)
+    reports = []
+    extents = []
+    overlaps = Overlaps()
+    reading = Reading(log, found.findings)
     with tempfile.TemporaryDirectory() as work:
         sheets, way_in = open_history(study, locator, Path(work), reading)
         with_amounts = [sheet.name for sheet in sheets if "amount" in way_in.export.present([sheet])]

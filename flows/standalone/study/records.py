@@ -80,7 +80,9 @@ def open_history(study: Study, locator: Locator, work: Path, reading: Reading) -
 
 def batches(study: Study, keys: Sequence[str], sheet: Sheet, way_in: WayIn, reading: Reading) -> Iterator[pl.DataFrame]:
     """Checked records, with durations in years. After the first fault the rest is only checked."""
-    log, findings, present = reading.faults, reading.findings, way_in.export.present([sheet])
+    log = reading.faults
+    findings = reading.findings
+    present = way_in.export.present([sheet])
     needed, own = _needed(study, keys, sheet.name, present), _own_fields(study, keys, sheet, present)
     rules = [*history_rules(needed, "exit_date" in present, study.period.last, study.per_year), *study.rules]
     if "termyears" in map(plain, sheet.others):

@@ -51,7 +51,9 @@ class Join:
         self.account = Account(self.table, self._shelves("account"))
 
     def done(self) -> Added:
-        theirs, ours, found = self._theirs(), self._ours(), self._shelves("found")
+        theirs = self._theirs()
+        ours = self._ours()
+        found = self._shelves("found")
         for heap in range(self.heaps):
             if rows := theirs.take(heap):
                 self._match(pl.concat(rows, how="diagonal", rechunk=True), ours.take(heap), found)
@@ -81,7 +83,9 @@ class Join:
         return shelves
 
     def _ours(self) -> Shelves:
-        shelves, position, layout = self._shelves("ours"), 0, self.table.related.export.layout
+        shelves = self._shelves("ours")
+        position = 0
+        layout = self.table.related.export.layout
         for number, sheet in enumerate(self.ours):
             asked = [sheet.fed[header] for header in (*self.lookup.on, *self.lookup.where) if header in sheet.fed]
             for raw in sheet.batches(fields=list(dict.fromkeys(asked))):

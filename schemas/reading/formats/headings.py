@@ -48,7 +48,9 @@ def _names(rows: list[SheetRow], at: int, layout: Layout) -> Row:
     row, names = rows[at], list(rows[at].own)
     if not at or not (row.merges or rows[at - 1].merges):
         return names
-    ties, upper_row, uses = _from_above(row), rows[at - 1], Counter(names)
+    ties = _from_above(row)
+    upper_row = rows[at - 1]
+    uses = Counter(names)
     groups = {
         column: shown
         for merge, shown in upper_row.merges.items()
